@@ -6,9 +6,7 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
 
-import joblib
 import numpy as np
-from joblib.parallel import LokyBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from popmodel._checks import whole_number
@@ -38,6 +36,12 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _cores() -> int:
+    import joblib  # only now, since a life table should not wait for it
+
+    return int(joblib.cpu_count())
+
+
 def in_threads(
     work: Callable[[Any], Result], tasks: Iterable[Any], workers: int | None, most: int = 1024
 ) -> Iterator[Result]:
@@ -48,8 +52,11 @@ def in_threads(
     # Once it has freed a large block, glibc keeps freed memory for the next task. Otherwise each
     # task asks the system for its arrays afresh, which takes a fifth of a simulation's time.
     np.empty(_LARGE_BLOCK, np.uint8)
-    default = min(joblib.cpu_count(), _MOST_THREADS)
-    pool = ThreadPoolExecutor(min(_count(workers, default), most))
+    threads = min(_count(workers, 0) or min(_cores(), _MOST_THREADS), most)
+    if threads == 1:
+        yield from map(work, tasks)
+        return
+    pool = ThreadPoolExecutor(threads)
     try:
         yield from pool.map(work, tasks)
     finally:
@@ -63,6 +70,9 @@ def in_jobs(
 
     A ``title`` shows progress.
     """
+    import joblib
+    from joblib.parallel import LokyBackend, get_active_backend
+
     backend, configured = get_active_backend()
     # A new process takes seconds to load the libraries, which few tasks would not repay.
     few = len(tasks) <= 8 and isinstance(backend, LokyBackend)

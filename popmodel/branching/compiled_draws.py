@@ -1,88 +1,118 @@
-"""``quick_binomial`` again, as compiled loops. The tests hold it to the plain one in draws.py."""
+"""``quick_binomial`` again, as compiled loops. The tests hold it to the plain one in draws.py.
+
+Each draw is a quantile, at a uniform number that numpy drew. The loops run along a row, and call
+no library, so that the processor can work on several draws in one instruction.
+"""
 
 import math
+from functools import cache
 
 import numpy as np
+import scipy
 
-from popmodel._compile import compiled, flat
+from popmodel._compile import compiled, contiguous
 from popmodel._types import Array
 
-_BLOCK = 32  # exact draws made side by side; all wait for the largest
+_NORMAL_VALUES = 2**16
+_STRIDE = 4  # values of k that a row tries before it looks whether all its draws are done
+_TERMS = 14  # of a series: enough for twelve figures
+_HALVINGS = 7
+_ODDS, _CHANCE, _LEFT, _COUNT = range(4)  # the rows of the scratch space
 
 
-def compiled_binomial(
-    trials: Array, chance: Array, rng: np.random.Generator, exact_below: float
-) -> Array:
+def binomial_quantiles(trials: Array, chance: Array, uniform: Array, exact_below: float) -> Array:
     """Exact draws where the variance is below ``exact_below``, and otherwise rounded normals.
 
-    The arrays have one shape. The caller has checked that each chance is between 0 and 1.
+    The arrays have one shape, of rows. A row is quickest if its counts are alike. The draws are
+    whole numbers held as floats. The caller has checked that each chance is between 0 and 1.
     """
-    n = flat(trials, np.int64)
-    p = flat(chance, np.float64)
-    draws = np.empty(len(n), np.int64)
-    small = np.empty(len(n), np.int64)
-    count = _draw_large(n, p, exact_below, rng, draws, small)
-    _draw_small(n, p, small[:count], rng.random(count), draws, np.empty((5, _BLOCK)))
-    return draws.reshape(trials.shape)
+    n, p, u = contiguous(trials), contiguous(chance), contiguous(uniform)
+    draws = np.empty(n.shape)
+    has_small = np.empty(len(n), bool)
+    _fill_large(n, p, u, exact_below, normal_values(), draws, has_small)
+    _fill_small(n, p, u, exact_below, has_small, np.empty((4, n.shape[1])), draws)
+    return draws
+
+
+@cache
+def normal_values() -> Array:
+    """Equally likely values that stand for the standard normal, out to 4.3 standard deviations."""
+    quantiles = scipy.special.ndtri((np.arange(_NORMAL_VALUES) + 0.5) / _NORMAL_VALUES)
+    return (quantiles / quantiles.std()).astype(np.float32)
 
 
 @compiled
-def _draw_large(
-    n: Array, p: Array, exact_below: float, rng: np.random.Generator, draws: Array, small: Array
-) -> int:
-    """Fill in the counts that are large or certain. List the others, and return their number."""
-    count = 0
-    for i in range(len(n)):
-        mean = n[i] * p[i]
-        variance = mean * (1 - p[i])
-        if variance >= exact_below:
-            noise = math.sqrt(variance - 1 / 12) * rng.standard_normal()
-            rounded = int(np.rint(mean + noise))
-            draws[i] = 0 if rounded < 0 else n[i] if rounded > n[i] else rounded
-        elif variance == 0:
-            draws[i] = mean
-        else:
-            small[count] = i
-            count += 1
-    return count
-
-
-@compiled
-def _draw_small(
-    n: Array, p: Array, small: Array, uniform: Array, draws: Array, scratch: Array
+def _fill_large(
+    n: Array, p: Array, u: Array, exact_below: float, normal: Array, draws: Array, has_small: Array
 ) -> None:
-    """Exact draws by inversion: the least k at which P(0) + ... + P(k) passes a uniform number.
+    """Fill in the counts that are large or certain, and mark the rows that have others."""
+    rows, length = n.shape
+    for row in range(rows):
+        for i in range(length):
+            draws[row, i] = normal[np.uint32(u[row, i] * _NORMAL_VALUES)]
+        any_small = False
+        for i in range(length):
+            mean = n[row, i] * p[row, i]
+            variance = mean * (1 - p[row, i])
+            any_small |= (variance > 0) & (variance < exact_below)
+            spread = math.sqrt(variance - 1 / 12) if variance >= exact_below else 0.0
+            rounded = np.rint(mean + spread * draws[row, i])
+            draws[row, i] = 0.0 if rounded < 0 else n[row, i] if rounded > n[row, i] else rounded
+        has_small[row] = any_small
 
-    It counts the rarer outcome, with P(k + 1) = P(k) odds (n - k) / (k + 1). A block of draws
-    takes each k together, since the processor can then do several in one instruction.
+
+@compiled
+def _fill_small(
+    n: Array, p: Array, u: Array, exact_below: float, has_small: Array, scratch: Array, draws: Array
+) -> None:
+    """An exact draw is the least k at which P(0) + ... + P(k) passes its uniform number.
+
+    It counts the rarer outcome, of chance r, with P(k + 1) = P(k) (n - k) r / ((k + 1) (1 - r)).
     """
-    trials, odds, probability = scratch[0], scratch[1], scratch[2]
-    remainder, found = scratch[3], scratch[4]
-    for start in range(0, len(small), _BLOCK):
-        cells = small[start : start + _BLOCK]
-        for j in range(len(cells)):
-            chance = p[cells[j]]
-            rarer = chance if chance < 0.5 else 1 - chance
-            trials[j] = n[cells[j]]
-            odds[j] = rarer / (1 - rarer)
-            remainder[j] = uniform[start + j]
-            # P(0) is at least 1 - n p, which settles most tiny counts without a logarithm.
-            none = remainder[j] < 1 - trials[j] * rarer
-            probability[j] = 1.0 if none else math.exp(trials[j] * math.log1p(-rarer))
-            found[j] = 0
+    rows, length = n.shape
+    for row in range(rows):
+        if not has_small[row]:
+            continue
+        for i in range(length):
+            rarer = p[row, i] if p[row, i] < 0.5 else 1 - p[row, i]
+            is_small = n[row, i] * p[row, i] * (1 - p[row, i]) < exact_below
+            none = _chance_of_none(n[row, i], rarer)
+            scratch[_ODDS, i] = rarer / (1 - rarer)
+            scratch[_CHANCE, i] = none if is_small else 0.0
+            scratch[_LEFT, i] = u[row, i]
+            scratch[_COUNT, i] = 0.0
 
-        k = 0
-        unfinished = len(cells)
+        first = 0
+        unfinished = True
         while unfinished:
-            unfinished = 0
-            one_over = 1 / (k + 1)
-            for j in range(len(cells)):
-                remainder[j] -= probability[j]
-                probability[j] *= odds[j] * (trials[j] - k) * one_over
-                goes_on = (remainder[j] >= 0) & (probability[j] > 0)
-                found[j] += 1.0 if goes_on else 0.0
-                unfinished += 1 if goes_on else 0
-            k += 1
+            unfinished = False
+            for i in range(length):
+                chance, left, count = scratch[_CHANCE, i], scratch[_LEFT, i], scratch[_COUNT, i]
+                for step in range(_STRIDE):
+                    k = first + step
+                    left -= chance
+                    chance *= scratch[_ODDS, i] * (n[row, i] - k) * (1 / (k + 1))
+                    count += 1.0 if (left >= 0) & (chance > 0) else 0.0
+                scratch[_CHANCE, i], scratch[_LEFT, i], scratch[_COUNT, i] = chance, left, count
+                unfinished |= (left >= 0) & (chance > 0)
+            first += _STRIDE
 
-        for j in range(len(cells)):
-            draws[cells[j]] = found[j] if p[cells[j]] < 0.5 else trials[j] - found[j]
+        for i in range(length):
+            count = scratch[_COUNT, i] if p[row, i] < 0.5 else n[row, i] - scratch[_COUNT, i]
+            is_small = n[row, i] * p[row, i] * (1 - p[row, i]) < exact_below
+            draws[row, i] = count if is_small else draws[row, i]
+
+
+def _chance_of_none(n: float, r: float) -> float:
+    """(1 - r)^n, as exp(n log(1 - r)) by two series. It needs r <= 1/2 and n r <= 50."""
+    s = r / (2 - r)
+    series = 0.0  # log(1 - r) = -2 s (1 + s^2 / 3 + s^4 / 5 + ...)
+    for term in range(_TERMS - 1, -1, -1):
+        series = 1 / (2 * term + 1) + s * s * series
+    x = -2 * s * series * n / 2**_HALVINGS
+    power = 1.0  # exp(x) = 1 + x (1 + x / 2 (1 + ...))
+    for term in range(_TERMS, 0, -1):
+        power = 1 + x * (1 / term) * power
+    for _ in range(_HALVINGS):
+        power *= power
+    return power

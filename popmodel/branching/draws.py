@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popmodel._types import Array
-from popmodel.branching.compiled_draws import compiled_binomial
+from popmodel.branching.compiled_draws import binomial_quantiles
 
 EXACT_BELOW_VARIANCE = 25.0
+_ROW = 64
 _COMPILED_FROM = 1000  # counts at once; fewer would not repay the loading of the compiler
 
 
@@ -17,8 +18,17 @@ def quick_binomial(trials: ArrayLike, chance: ArrayLike, rng: np.random.Generato
     """
     trials, chance = np.broadcast_arrays(trials, chance)
     if trials.size >= _COMPILED_FROM and _usual(trials, chance, rng):
-        return compiled_binomial(trials, chance, rng, EXACT_BELOW_VARIANCE)
+        return _in_rows(trials.ravel(), chance.ravel(), rng).reshape(trials.shape)
     return plain_binomial(trials, chance, rng)
+
+
+def _in_rows(trials: Array, chance: Array, rng: np.random.Generator) -> Array:
+    """The compiled draws, with the last row filled up by counts of nobody."""
+    n, p = np.zeros((2, -(-len(trials) // _ROW), _ROW))
+    n.ravel()[: len(trials)] = trials
+    p.ravel()[: len(trials)] = chance
+    draws = binomial_quantiles(n, p, rng.random(n.shape), EXACT_BELOW_VARIANCE)
+    return draws.ravel()[: len(trials)].astype(np.int64)
 
 
 def _usual(trials: Array, chance: Array, rng: np.random.Generator) -> bool:

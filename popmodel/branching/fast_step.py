@@ -1,12 +1,13 @@
 """The random step again, with its arithmetic in compiled loops that pass over each count once.
 
-Read step.py first. It is the reference: from the same seed, the two give the same people.
+Read step.py first: it is the reference, and the tests hold this to it. Here paths are the last
+axis, because the processor can then work on several paths in one instruction.
 """
 
 import numpy as np
 
-from popmodel._compile import compiled, flat
-from popmodel._types import Array
+from popmodel._compile import compiled, contiguous, paths_last
+from popmodel._types import FEMALE, Array
 from popmodel.branching.checks import (
     BY_SEX_AND_AGE,
     MOST_PEOPLE,
@@ -14,8 +15,11 @@ from popmodel.branching.checks import (
     check_sex_ratio,
     common_shape,
 )
-from popmodel.branching.draws import quick_binomial
+from popmodel.branching.compiled_draws import binomial_quantiles
+from popmodel.branching.draws import EXACT_BELOW_VARIANCE
 from popmodel.branching.step import Step, check_rates, checked_moves, infant_fractions
+
+_DRAWN_BITS = 28  # of a uniform number's 53; the rest are as good as another number
 
 
 def fast_advance(
@@ -31,11 +35,11 @@ def fast_advance(
     """``advance`` under ``Transition.from_rates``, with ``exact=False``.
 
     The population is whole people by path, sex and age, and the other arrays broadcast to it.
+    The arrivals are the same on every path. The counts come back as floats.
     """
     check_rates(death_rates, fertility_rates)
     check_sex_ratio(sex_ratio)
     check_range("population", population, BY_SEX_AND_AGE, highest=MOST_PEOPLE)
-    closed = migration is None and arrivals is None
     migration = checked_moves("migration rate", migration, lowest=-np.inf)
     arrivals = checked_moves("number of arrivals", arrivals, lowest=0)
     by_age = {"population": population, "death rates": death_rates, "migration": migration}
@@ -43,102 +47,95 @@ def fast_advance(
     common_shape("shapes", {name: values.shape for name, values in by_age.items()})
     paths, sexes, ages = population.shape
 
-    survival = np.empty((paths, sexes, ages))
-    newborn_survival = np.empty((paths, sexes))
-    birth_chances = np.empty((paths, ages))
-    m = _by_path(death_rates, sexes, ages)
-    f = _by_path(fertility_rates, ages)
-    _fill_chances(
-        m, flat(infant_fractions(m), float, sexes), f, survival, newborn_survival, birth_chances
-    )
+    def by_path(values: Array, *shape: int) -> Array:
+        if values.shape != (paths, *shape):
+            values = np.broadcast_to(values, (paths, *shape))
+        return paths_last(values, len(shape))[0]
 
-    survivors = quick_binomial(population, survival, rng)
-    fertile = np.flatnonzero(birth_chances.any(axis=0))
-    births = quick_binomial(population[:, 0, fertile], birth_chances[:, fertile], rng).sum(axis=1)
-    girls = quick_binomial(births, 1 / (1 + sex_ratio), rng)
-    infants = quick_binomial(np.stack([girls, births - girls], axis=1), newborn_survival, rng)
+    def thin(trials: Array, chance: Array, uniform: Array | None = None) -> Array:
+        uniform = rng.random(trials.shape) if uniform is None else uniform
+        n, p, u = (each.reshape(-1, paths) for each in (trials, chance, uniform))
+        return binomial_quantiles(n, p, u, EXACT_BELOW_VARIANCE).reshape(trials.shape)
 
-    after = np.empty((paths, sexes, ages), np.int64)
-    stayers, net_migration = np.zeros((2, paths), np.int64)
-    uniform = np.zeros((1, sexes, ages)) if closed else rng.random(after.shape)
-    moves = _by_path(migration, sexes, ages), _by_path(arrivals, sexes, ages), uniform
-    counts = flat(survivors, np.int64, sexes, ages), flat(infants, np.int64, sexes)
-    most_migrants = _fill_next_year(*counts, *moves, after, stayers, net_migration)
-    check_range("number of migrants", np.array(most_migrants), (), highest=MOST_PEOPLE)
-    deaths = population.sum(axis=(1, 2)) + births - stayers
-    return Step(after, births, deaths, net_migration)
+    people = by_path(population, sexes, ages)
+    m = by_path(death_rates, sexes, ages)
+    a0 = by_path(infant_fractions(death_rates), sexes)
+    f = by_path(fertility_rates, ages)
+    survival = np.empty((sexes, ages, paths))
+    newborn_survival = np.empty((sexes, paths))
+    birth_chances = np.empty((ages, paths))
+    youngest, oldest = _fill_chances(m, a0, f, survival, newborn_survival, birth_chances)
 
+    uniform = rng.random(people.shape)
+    survivors = thin(people, survival, uniform)
+    fertile = slice(youngest, oldest + 1)
+    births = thin(people[FEMALE, fertile], birth_chances[fertile]).sum(axis=0)
+    girls = thin(births, np.full(paths, 1 / (1 + sex_ratio)))
+    infants = thin(np.array([girls, births - girls]), newborn_survival)
 
-def _by_path(values: Array, *shape: int) -> Array:
-    """With a row of this shape for each path, or one for them all."""
-    if values.shape[-len(shape) :] != shape:
-        values = values * np.ones(shape)
-    return flat(values, float, *shape)
+    moves = by_path(migration, sexes, ages), contiguous(arrivals + np.zeros((sexes, ages)))
+    after = np.empty((sexes, ages, paths))
+    deaths = births - infants.sum(axis=0)  # so far, only the newborns'
+    net_migration = np.zeros(paths)
+    _fill_next_year(people, survivors, infants, *moves, uniform, after, deaths, net_migration)
+    check_range("number of migrants", net_migration, (), -np.inf, MOST_PEOPLE)
+    return Step(after.transpose(2, 0, 1), births, deaths, net_migration)
 
 
 @compiled
 def _fill_chances(
-    death_rates: Array,
-    infant_fractions: Array,
-    fertility_rates: Array,
-    survival: Array,
-    newborn_survival: Array,
-    births: Array,
-) -> None:
-    """The three arrays of ``Transition.from_rates``."""
-    paths, sexes, ages = survival.shape
-    last = ages - 1
-    for path in range(paths):
+    m: Array, a0: Array, f: Array, survival: Array, newborn_survival: Array, births: Array
+) -> tuple[int, int]:
+    """The three arrays of ``Transition.from_rates``. Returns the first and last fertile ages."""
+    sexes, ages, paths = survival.shape
+    youngest, oldest = ages, 0
+    for age in range(ages):
+        older = age + 1 if age + 1 < ages else age
         for sex in range(sexes):
-            m = death_rates[path % len(death_rates), sex]
-            a0 = infant_fractions[path % len(death_rates), sex]
-            s = survival[path, sex]
-            for age in range(last):
-                s[age] = (1 - min(m[age] / 2, 1.0)) / (1 + min(m[age + 1] / 2, 1.0))
-            s[last] = (1 - min(m[last] / 2, 1.0)) / (1 + min(m[last] / 2, 1.0))
-            s[0] = (1 - min(a0 * m[0], 1.0)) / (1 + min(m[1] / 2, 1.0))
-            newborn_survival[path, sex] = 1 / (1 + (1 - a0) * min(m[0], 1 / a0))
-
-        f = fertility_rates[path % len(fertility_rates)]
-        s = survival[path, 0]
-        for age in range(last):
-            births[path, age] = min((f[age] + s[age] * f[age + 1]) / 2, 1.0)
-        births[path, last] = min((f[last] + s[last] * f[last]) / 2, 1.0)
+            for path in range(paths):
+                a = a0[sex, path] if age == 0 else 0.5
+                leaving = 1 - min(a * m[sex, age, path], 1.0)
+                entering_next = 1 + min(m[sex, older, path] / 2, 1.0)
+                survival[sex, age, path] = leaving / entering_next
+        fertile = False
+        for path in range(paths):
+            chance = (f[age, path] + survival[0, age, path] * f[older, path]) / 2
+            births[age, path] = min(chance, 1.0)
+            fertile |= chance > 0
+        if fertile:
+            youngest, oldest = age if age < youngest else youngest, age
+    for sex in range(sexes):
+        for path in range(paths):
+            a = a0[sex, path]
+            newborn_survival[sex, path] = 1 / (1 + (1 - a) * min(m[sex, 0, path], 1 / a))
+    return youngest, oldest
 
 
 @compiled
 def _fill_next_year(
+    before: Array,
     survivors: Array,
     infants: Array,
     migration: Array,
     arrivals: Array,
     uniform: Array,
     after: Array,
-    stayers: Array,
+    deaths: Array,
     net_migration: Array,
-) -> float:
-    """Age everyone by a year, and add the migrants. Return the most that any age gained."""
-    paths, sexes, ages = after.shape
-    most = 0.0
-    for path in range(paths):
-        staying = moving = 0
-        for sex in range(sexes):
-            people = after[path, sex]
-            people[0] = infants[path, sex]
-            for age in range(ages - 1):
-                people[age + 1] = survivors[path, sex, age]
-            people[-1] += survivors[path, sex, -1]
-
-            rates = migration[path % len(migration), sex]
-            newcomers = arrivals[path % len(arrivals), sex]
-            u = uniform[path % len(uniform), sex]
-            for age in range(ages):
-                expected = people[age] * max(rates[age], -1.0) + newcomers[age]
-                most = max(most, expected)
-                migrants = int(np.floor(expected + u[age]))
-                staying += people[age]
-                moving += migrants
-                people[age] += migrants
-        stayers[path] = staying
-        net_migration[path] = moving
-    return most
+) -> None:
+    """Age everyone by a year, add migrants rounded at random, and add up each path's events."""
+    sexes, ages, paths = after.shape
+    for sex in range(sexes):
+        for age in range(ages):
+            younger = infants[sex] if age == 0 else survivors[sex, age - 1]
+            is_open = 1.0 if age == ages - 1 else 0.0
+            for path in range(paths):
+                after[sex, age, path] = younger[path] + is_open * survivors[sex, age, path]
+                deaths[path] += before[sex, age, path] - survivors[sex, age, path]
+            for path in range(paths):
+                stayers = after[sex, age, path]
+                expected = stayers * max(migration[sex, age, path], -1.0) + arrivals[sex, age]
+                shifted = uniform[sex, age, path] * 2**_DRAWN_BITS
+                migrants = np.floor(expected + (shifted - np.floor(shifted)))
+                after[sex, age, path] = stayers + migrants
+                net_migration[path] += migrants

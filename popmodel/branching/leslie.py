@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from popmodel._checks import positive_number, whole_number
 from popmodel._types import SEX_RATIO, Array
@@ -26,7 +26,7 @@ def leslie_matrix(
     oldest: float = _OLDEST,
     men: LifeCycle | None = None,
     sex_ratio: float = SEX_RATIO,
-) -> sparse.csr_array:
+) -> "scipy.sparse.csr_array":
     """The matrix that moves cells of age, each ``step`` wide, forward by one step.
 
     Its first row holds the daughters born to a woman in each cell. Below its diagonal are the
@@ -75,7 +75,7 @@ def leslie_matrix(
     mens_survival, boys_survival = _survival(men, edges, kind)
     sons = sex_ratio * boys_survival * daughters
     blocks = [[women, None], [sons, _ageing(mens_survival)]]
-    return sparse.block_array(blocks, format="csr")
+    return scipy.sparse.block_array(blocks, format="csr")
 
 
 def _daughters(life: LifeCycle, edges: Array, survival: Array, kind: str) -> Array:
@@ -103,18 +103,18 @@ def _survival(life: LifeCycle, edges: Array, kind: str) -> tuple[Array, float]:
     return survival, years_lived[0] / edges[1]
 
 
-def _first_row(values: Array) -> sparse.csr_array:
+def _first_row(values: Array) -> "scipy.sparse.csr_array":
     """A square matrix with these values in its first row."""
     size = len(values)
     rows = np.zeros(size, int)
     columns = np.arange(size)
-    return sparse.csr_array((values, (rows, columns)), shape=(size, size))
+    return scipy.sparse.csr_array((values, (rows, columns)), shape=(size, size))
 
 
-def _ageing(survival: Array) -> sparse.dia_array:
+def _ageing(survival: Array) -> "scipy.sparse.dia_array":
     """A square matrix with these chances just below its diagonal."""
     size = len(survival) + 1
-    return sparse.diags_array(survival, offsets=-1, shape=(size, size))
+    return scipy.sparse.diags_array(survival, offsets=-1, shape=(size, size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ class CellProjection:
     cells: Array
 
 
-def project_cells(matrix: sparse.csr_array, start: ArrayLike, steps: int) -> CellProjection:
+def project_cells(matrix: "scipy.sparse.csr_array", start: ArrayLike, steps: int) -> CellProjection:
     """Project a population by a Leslie matrix: n(k+1) = A n(k).
 
     Parameters
@@ -151,6 +151,7 @@ def project_cells(matrix: sparse.csr_array, start: ArrayLike, steps: int) -> Cel
 
     Examples
     --------
+    >>> from scipy import sparse
     >>> matrix = sparse.csr_array([[0, 2], [0.5, 0]])
     >>> project_cells(matrix, [100], steps=2).totals.tolist()
     [100.0, 50.0, 100.0]

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
-from scipy.special import exprel
 
 from popmodel._types import SEX_RATIO, Array
 from popmodel.branching.checks import check_sex_ratio
@@ -150,7 +149,7 @@ class LifeCycle:
         year = age.astype(int)
         to_birthday = year + 1 - age
         exponent = -decay[year] * to_birthday
-        before_birthday = rate[year] * to_birthday * exprel(exponent)
+        before_birthday = rate[year] * to_birthday * scipy.special.exprel(exponent)
         return before_birthday + np.exp(exponent) * at_birthdays[year + 1]
 
     def offspring_pgf(self, s: float) -> float:
@@ -181,7 +180,7 @@ class LifeCycle:
 
         if excess(0) >= 0:
             return 0.0
-        return float(brentq(excess, 0, 1, xtol=1e-14))
+        return float(scipy.optimize.brentq(excess, 0, 1, xtol=1e-14))
 
     def __repr__(self) -> str:
         years = float(self.ahead(0, rate=1))
@@ -194,7 +193,8 @@ def _value_at_birthdays(rate: Array, decay: Array) -> Array:
     values = np.zeros(last + 2)
     if rate[-1]:
         values[last:] = rate[-1] / decay[-1] if decay[-1] > 0 else np.inf
-    within_year = rate * exprel(-decay)  # exprel(z) is (exp(z) - 1) / z, and safe near 0
+    # exprel(z) is (exp(z) - 1) / z, and safe near 0.
+    within_year = rate * scipy.special.exprel(-decay)
     carried_over = np.exp(-decay)
     for x in reversed(range(last)):
         values[x] = within_year[x] + carried_over[x] * values[x + 1]

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
-from scipy.special import exprel, hyp1f1
 
 from popmodel._types import Array
 from popmodel.branching.life_cycle import LifeCycle
@@ -65,7 +64,9 @@ def solve_lotka(transform: Callable[[float], float], lowest: float = -np.inf) ->
         far = near + stride if starts_above else max(near - stride, halfway_to_lowest)
         if (transform(far) > 1) != starts_above:
             # The reciprocal stays finite where the transform does not.
-            return float(brentq(lambda alpha: 1 / checked(alpha) - 1, near, far, xtol=1e-15))
+            return float(
+                scipy.optimize.brentq(lambda alpha: 1 / checked(alpha) - 1, near, far, xtol=1e-15)
+            )
         near = far
     side = "above" if starts_above else "below"
     raise InputError(f"There is no Malthusian parameter: the transform stays {side} 1.")
@@ -196,8 +197,8 @@ class StablePopulation:
         at_birthdays = np.exp(-cumulative_decay)
         open_years = 1 / decay[-1] if decay[-1] > 0 else 0
         # The integrals of exp(-decay u) and u exp(-decay u) from 0 to 1, in forms safe near 0.
-        zeroth = np.append(exprel(-decay[:-1]), open_years)
-        first = np.append(hyp1f1(2, 3, -decay[:-1]) / 2, open_years**2)
+        zeroth = np.append(scipy.special.exprel(-decay[:-1]), open_years)
+        first = np.append(scipy.special.hyp1f1(2, 3, -decay[:-1]) / 2, open_years**2)
         return at_birthdays * zeroth, at_birthdays * first
 
     def __repr__(self) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from popmodel._types import Array
 from popmodel.curves.dynamics import Dynamics
@@ -56,7 +56,7 @@ def _with_own_variances(
     degrees_of_freedom = _WEAK_PRIOR + len(values)
     log_determinants = np.linalg.slogdet(covariances).logabsdet
     log_likelihood = -(log_determinants + degrees_of_freedom * np.log(squares)) / 2
-    posterior = softmax(log_likelihood - (level_steps**2 + noise_steps**2) / 2)
+    posterior = scipy.special.softmax(log_likelihood - (level_steps**2 + noise_steps**2) / 2)
 
     own_level = float(np.exp(posterior @ log_levels)), 1.0
     # The noise keeps the size that it was seen to have, whatever the prior scale.

@@ -46,7 +46,11 @@ class Components:
         scores = np.asarray(scores, float)
         # The mean is one more shape, with a score of 1. One product spares a simulation two passes.
         with_one = np.concatenate([scores, np.ones((*scores.shape[:-1], 1))], axis=-1)
-        return with_one @ np.vstack([self.shapes, self.mean])
+        shapes = np.vstack([self.shapes, self.mean])
+        if scores.ndim < 3:
+            return with_one @ shapes
+        # The same product, but with each point's paths side by side in memory, as a step wants.
+        return (shapes.T @ with_one.mT).mT
 
 
 def principal_components(x: ArrayLike, curves: ArrayLike, count: int = 4) -> Components:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import toeplitz
+import scipy
 
 from popmodel._types import Array
 from popmodel.errors import InputError
@@ -107,12 +107,12 @@ class Dynamics:
         if self.retention == 1:
             for variance, coefficient in self.parts:
                 by_lag += variance * coefficient**lags
-            of_changes = toeplitz(by_lag)
+            of_changes = scipy.linalg.toeplitz(by_lag)
             of_levels = of_changes.cumsum(axis=0).cumsum(axis=1) + _UNKNOWN_LEVEL
         else:
             for variance, coefficient in self.parts:
                 by_lag += variance * _autocovariance(self.retention, coefficient, years)
-            of_levels = toeplitz(by_lag)
+            of_levels = scipy.linalg.toeplitz(by_lag)
         return of_levels + self.noise * np.eye(years)
 
 
@@ -129,8 +129,7 @@ def _variance(a: float, b: float) -> float:
 def _autocovariance(a: float, b: float, lags: int) -> Array:
     """Of the same x, an AR(2) with the characteristic roots a and b, from lag 0."""
     # The closed form divides by a - b, and so fails when the roots are close. This does not.
-    by_lag = np.full(lags, _variance(a, b))
-    for lag in range(1, lags):
-        with_input = b**lag / (1 - a * b)  # the covariance of u(t) with x(t - lag)
-        by_lag[lag] = a * by_lag[lag - 1] + with_input
-    return by_lag
+    with_input = b ** np.arange(lags + 1.0) / (1 - a * b)  # of u(t) with x(t - lag)
+    with_input[0] = _variance(a, b)
+    # Each lag's covariance is a times the one before it, plus that with the input.
+    return np.convolve(a ** np.arange(lags + 1.0), with_input)[:lags]

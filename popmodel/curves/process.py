@@ -5,10 +5,11 @@ with values that are means over several years.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.linalg.blas import dger
 
 from popmodel._types import Array
 from popmodel.curves.dynamics import Dynamics
@@ -67,6 +68,10 @@ class Process:
         -------
         The centre, by year, and the covariance at the fitted scale, by year and year.
         """
+        centre, covariance = _forecast(self, horizon)
+        return centre.copy(), covariance.copy()
+
+    def _conditioned(self, horizon: int) -> tuple[Array, Array]:
         past = self.averages.shape[1]
         joint = self.dynamics.covariance(past + horizon)
         among_data = self.averages @ joint[:past, :past] @ self.averages.T
@@ -94,6 +99,10 @@ class Process:
         """
         centre, covariance = self.forecast(len(shocks))
         return correlated_paths(centre, covariance, shocks)
+
+
+# A simulation asks for the same forecast in every chunk of paths.
+_forecast = lru_cache(maxsize=64)(Process._conditioned)
 
 
 def fit_process(
@@ -237,6 +246,8 @@ def _reweighted(
         needed = max((prediction_error / threshold) ** 2 - prediction_variance, least[t])
         added = needed - extra_noise[t]
         if added:  # the Sherman-Morrison formula; dger adds a multiple of an outer product
-            precision = dger(-added / (1 + added * own), row, row, a=precision, overwrite_a=True)
+            precision = scipy.linalg.blas.dger(
+                -added / (1 + added * own), row, row, a=precision, overwrite_a=True
+            )
         extra_noise[t] = needed
     return extra_noise

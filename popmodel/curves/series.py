@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize_scalar
 
 from popmodel._types import Array, Seed
 from popmodel.errors import InputError
 
 FEWEST_OBSERVATIONS = 4
+_GRIDS = (41, 65, 65, 65, 65)  # each spans the best of the one before, and its two neighbours
 
 
 class Series(Protocol):
@@ -139,37 +139,32 @@ def fit_ar1(years: ArrayLike, values: ArrayLike) -> AR1:
     0.5
     """
     gaps, values = checked_series(years, values)
-
-    def deviance(phi: float) -> float:
-        return _profile_likelihood(phi, gaps, values)[0]
-
     # Only consecutive years can show that a series swings from one year to the next.
-    lowest = -1 if gaps.min() == 1 else 0
-    grid = np.linspace(lowest, 1, 41)
-    best = int(np.argmin([deviance(phi) for phi in grid]))
-    below = grid[max(best - 1, 0)]
-    above = grid[min(best + 1, len(grid) - 1)]
-    refined = minimize_scalar(deviance, bounds=(below, above), options={"xatol": 1e-9})
-    # The search never tries its bounds, and the best phi may be exactly 1.
-    phi = min(refined.x, grid[best], key=deviance)
-    return _profile_likelihood(phi, gaps, values)[1]
+    lowest, highest = -1.0 if gaps.min() == 1 else 0.0, 1.0
+    for size in _GRIDS:
+        phi = np.linspace(lowest, highest, size)
+        deviance, constant, sigma = _profile_likelihood(phi, gaps, values)
+        best = int(deviance.argmin())
+        lowest = phi[max(best - 1, 0)]
+        highest = phi[min(best + 1, size - 1)]
+    return AR1(float(constant[best]), float(phi[best]), float(sigma[best]), float(values[-1]))
 
 
-def _profile_likelihood(phi: float, gaps: Array, values: Array) -> tuple[float, AR1]:
-    """Minus twice the log likelihood, up to a constant, and the best model with this phi."""
-    powers = phi ** np.arange(gaps.max())
+def _profile_likelihood(phi: Array, gaps: Array, values: Array) -> tuple[Array, Array, Array]:
+    """For each phi: minus twice the log likelihood, but for a fixed term; the constant; sigma."""
+    powers = np.vander(phi, gaps.max() + 1, increasing=True).T  # by power and phi
     # Over each gap, the multiples of the constant and of sigma^2 that build up.
-    constants = powers.cumsum()[gaps - 1]
-    variances = (powers**2).cumsum()[gaps - 1]
-    changes = values[1:] - phi**gaps * values[:-1]
+    constants = powers.cumsum(axis=0)[gaps - 1]
+    variances = (powers**2).cumsum(axis=0)[gaps - 1]
+    changes = values[1:, None] - powers[gaps] * values[:-1, None]
 
     # The constant is a weighted least-squares slope.
-    constant = (constants * changes / variances).sum() / (constants**2 / variances).sum()
+    weights = constants / variances
+    constant = (weights * changes).sum(axis=0) / (weights * constants).sum(axis=0)
     residuals = changes - constant * constants
-    squares = (residuals**2 / variances).sum()
-    deviance = len(gaps) * np.log(squares + 1e-300) + np.log(variances).sum()
-    sigma = np.sqrt(squares / (len(gaps) - 2))
-    return deviance, AR1(float(constant), float(phi), float(sigma), float(values[-1]))
+    squares = (residuals**2 / variances).sum(axis=0)
+    deviance = len(gaps) * np.log(squares + 1e-300) + np.log(variances).sum(axis=0)
+    return deviance, constant, np.sqrt(squares / (len(gaps) - 2))
 
 
 def fit_random_walk(years: ArrayLike, values: ArrayLike) -> AR1:

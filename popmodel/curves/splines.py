@@ -5,11 +5,10 @@ number of deaths, so the normal equations are solved here, for all years at once
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import xlogy
 
 from popmodel._checks import positive_number, whole_number
 from popmodel._types import Array
@@ -17,6 +16,9 @@ from popmodel.errors import InputError
 
 _BASIS_SIZE = 30
 _SCORING_PASSES = 50
+# Scoring stops after a step this short. What is left is about its square.
+_SETTLED_ENOUGH_TO_COMPARE = 3e-3
+_SETTLED = 1e-5
 _TRIAL_PENALTIES = np.logspace(3, -7, 21)  # relative to the weight of the data, stiffest first
 
 
@@ -94,7 +96,17 @@ class _Solver:
         """B' W B for each curve, or just one if all have the same weights."""
         first = weights[(0,) * (weights.ndim - 1)]
         distinct = first if (weights == first).all() else weights
-        return (self.basis.T * distinct[..., None, :]) @ self.basis
+        pairs, products = self._overlaps
+        information = np.zeros((*distinct.shape[:-1], self.roughness.size))
+        information[..., pairs] = distinct @ products
+        return information.reshape(*distinct.shape[:-1], *self.roughness.shape)
+
+    @cached_property
+    def _overlaps(self) -> tuple[Array, Array]:
+        """The few pairs of splines that overlap, and their products at each point."""
+        overlapping = (self.basis.T @ self.basis) != 0
+        one, other = np.nonzero(overlapping)
+        return np.flatnonzero(overlapping), self.basis[:, one] * self.basis[:, other]
 
     def fit(self, y: Array, weights: Array, information: Array, penalty: float) -> Array:
         """The fitted values B c, where (B' W B + penalty R) c = B' W y."""
@@ -247,28 +259,26 @@ def smooth_counts(
     overall_rate = events.sum(axis=-1, keepdims=True) / exposure.sum(axis=-1, keepdims=True)
     log_rate = np.log((events + 0.5) / (exposure + 0.5 / overall_rate))
     curves = overall_rate.size
+    score = partial(_fisher_scoring, solver, events, exposure)
     fits = []
     criteria = []
     for trial in solver.trial_penalties(events, penalty):
-        log_rate, degrees_of_freedom = _fisher_scoring(solver, events, exposure, log_rate, trial)
-        deviance = _poisson_deviance(events, exposure * np.exp(log_rate))
-        criteria.append(deviance + 2 * degrees_of_freedom * curves)
-        fits.append(Smoothed(log_rate, float(trial), degrees_of_freedom))
+        fit = score(log_rate, float(trial), _SETTLED_ENOUGH_TO_COMPARE)
+        log_rate = fit.values
+        # The deviance, but for a term that is the same at every penalty.
+        deviance = 2 * (exposure * np.exp(log_rate) - events * log_rate).sum()
+        criteria.append(deviance + 2 * fit.degrees_of_freedom * curves)
+        fits.append(fit)
         if len(criteria) > 2 and criteria[-1] > criteria[-2] > criteria[-3]:
             break  # past the best; with sparse counts, looser curves run off to minus infinity
-    return fits[criteria.index(min(criteria))]
-
-
-def _poisson_deviance(events: Array, expected: Array) -> float:
-    """Twice the log likelihood that the fit gives up, against one that matches every count."""
-    log_ratios = xlogy(events, events) - xlogy(events, expected)
-    return 2 * (log_ratios - events + expected).sum()
+    best = fits[criteria.index(min(criteria))]
+    return score(best.values, best.penalty, _SETTLED)
 
 
 def _fisher_scoring(
-    solver: _Solver, events: Array, exposure: Array, log_rate: Array, penalty: float
-) -> tuple[Array, float]:
-    """The log rates that are best at this penalty, and their mean degrees of freedom."""
+    solver: _Solver, events: Array, exposure: Array, log_rate: Array, penalty: float, settled: float
+) -> Smoothed:
+    """The log rates that are best at this penalty, starting from the given ones."""
     for _ in range(_SCORING_PASSES):
         expected = exposure * np.exp(log_rate)
         excess = np.divide(events - expected, expected, np.zeros_like(events), where=expected > 0)
@@ -279,6 +289,6 @@ def _fisher_scoring(
         longest = np.abs(step).max(axis=-1, keepdims=True)
         # A full Newton step can overshoot from far away, so long ones are shortened.
         log_rate = log_rate + step / np.maximum(longest / 2, 1)
-        if longest.max() < 1e-5:
+        if longest.max() < settled:
             break
-    return log_rate, solver.degrees_of_freedom(information, penalty)
+    return Smoothed(log_rate, penalty, solver.degrees_of_freedom(information, penalty))

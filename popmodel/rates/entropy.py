@@ -16,9 +16,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
-from scipy.special import expit, logit
 
 from popmodel._types import Array
 from popmodel.errors import InputError
@@ -177,7 +176,7 @@ class _Problem:
 
     def rates(self, l1: float, l2: float) -> Array:
         """The fertility rates that these multipliers give."""
-        return self.capacity * expit(self.log_odds - l1 - l2 * self.weights)
+        return self.capacity * scipy.special.expit(self.log_odds - l1 - l2 * self.weights)
 
     def bracket(self) -> tuple[tuple[float, float], int]:
         """Two nested searches, each for the root of a monotone function of one variable."""
@@ -198,7 +197,7 @@ class _Problem:
             return self.rates(l1, l2) @ self.women - self.births
 
         # Each age has the mean rate at some l1. The root lies between the extremes of those.
-        mean_log_odds = logit(self.births / (self.capacity * self.women.sum()))
+        mean_log_odds = scipy.special.logit(self.births / (self.capacity * self.women.sum()))
         l1_by_age = self.log_odds - l2 * self.weights - mean_log_odds
         l1, _ = _root(excess_births, l1_by_age.min() - 1, l1_by_age.max() + 1)
         return l1
@@ -255,5 +254,7 @@ def _check_feasible(women: Array, births: float, tfr: float, capacity: float) ->
 
 def _root(function: Callable[[float], float], low: float, high: float) -> tuple[float, int]:
     """The root between two bounds, and the iterations that it took."""
-    root, report = brentq(function, low, high, xtol=1e-14, maxiter=500, full_output=True)
+    root, report = scipy.optimize.brentq(
+        function, low, high, xtol=1e-14, maxiter=500, full_output=True
+    )
     return root, report.iterations

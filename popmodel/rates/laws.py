@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
 
 from popmodel._types import Array, Seed
 from popmodel.errors import InputError
@@ -192,7 +192,7 @@ def fit_law(
 
     start = start or law.typical
     first_logs = np.log([start[name] for name in law.typical])
-    best = least_squares(residuals, first_logs, x_scale=1.0, max_nfev=200)
+    best = scipy.optimize.least_squares(residuals, first_logs, x_scale=1.0, max_nfev=200)
     error = float(np.sqrt(2 * best.cost))  # scipy's cost is half the sum of squares
     return LawFit(law, parameters(best.x), error, bool(best.success))
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq, minimize
-from scipy.special import expit, log_expit, logit
 
 from popmodel._checks import by_age
 from popmodel._types import MAX_AGE, SEXES, Array
@@ -19,6 +18,8 @@ _FEW_DEATHS = 100
 _FITTED_AGES = 20
 _LOWEST_OPEN_AGE = 60
 _STEEPEST = 1.0
+_BOUNDS = np.array([(-20, 20), (0, 10)])  # of the log odds at 80, and of their rise in a decade
+_MOST_PASSES = 12
 _LEAST_HAZARD_AT_100 = 0.1  # far below any that is observed
 _NOBODY_SURVIVES = 2  # the rate at which q = m / (1 + m / 2) reaches 1
 
@@ -56,7 +57,7 @@ class Kannisto:
         The hazard, a year, at each age.
         """
         log_odds = np.log(self.a) + self.b * (np.asarray(age) - _FIRST_OLD_AGE)
-        return expit(log_odds)
+        return _logistic(log_odds)
 
     def rates(self, age: ArrayLike) -> Array:
         """The death rate between each age and the next: the hazard half-way.
@@ -125,22 +126,52 @@ def fit_kannisto(ages: ArrayLike, deaths: ArrayLike, exposure: ArrayLike) -> Kan
     deaths = deaths[used] / total_deaths
     exposure = exposure[used] / total_deaths
 
-    def loss_and_gradient(parameters: Array) -> tuple[float, Array]:
-        log_odds = parameters[0] + parameters[1] * decades
-        mu = expit(log_odds)
-        log_likelihood = (deaths * log_expit(log_odds) - exposure * mu).sum()
-        score_by_age = (deaths - exposure * mu) * (1 - mu)
-        score = np.array([score_by_age.sum(), score_by_age @ decades])
-        return -log_likelihood, -score
-
     # Start with a slope of 1 a decade, through the crude rate at the mean age of death.
     crude_rate = min(1 / exposure.sum(), 0.5)
-    start = [logit(crude_rate) - deaths @ decades, 1.0]
-    bounds = [(-20, 20), (0, 10)]
-    options = {"ftol": 1e-14, "gtol": 1e-10}
-    best = minimize(loss_and_gradient, start, jac=True, bounds=bounds, options=options)
-    log_a, slope_by_decade = best.x
+    start = np.array([np.log(crude_rate / (1 - crude_rate)) - deaths @ decades, 1.0])
+    design = np.array([np.ones_like(decades), decades])
+    best = _by_newton(start, design, deaths, exposure)
+    if best is None:
+        best = _within_bounds(start, design, deaths, exposure)
+    log_a, slope_by_decade = best
     return Kannisto(a=float(np.exp(log_a)), b=float(slope_by_decade / 10))
+
+
+def _logistic(log_odds: Array) -> Array:
+    return np.exp(-np.logaddexp(0, -log_odds))
+
+
+def _by_newton(parameters: Array, design: Array, deaths: Array, exposure: Array) -> Array | None:
+    """The likelihood's maximum, if Newton's method goes straight to it, as with many deaths."""
+    for _ in range(_MOST_PASSES):
+        mu = _logistic(parameters @ design)
+        score = design @ ((deaths - exposure * mu) * (1 - mu))
+        curvature = mu * (1 - mu) * (deaths + exposure * (1 - 2 * mu))
+        information = (design * curvature) @ design.T
+        if information[0, 0] <= 0 or np.linalg.det(information) <= 0:
+            return None
+        step = np.linalg.solve(information, score)
+        parameters = parameters + step
+        if (parameters != parameters.clip(*_BOUNDS.T)).any():
+            return None
+        if np.abs(step).max() < 1e-7:
+            return parameters
+    return None
+
+
+def _within_bounds(start: Array, design: Array, deaths: Array, exposure: Array) -> Array:
+    """The maximum by a slower search, which copes with a handful of deaths."""
+
+    def loss_and_gradient(parameters: Array) -> tuple[float, Array]:
+        mu = _logistic(parameters @ design)
+        log_likelihood = (deaths * np.log(mu) - exposure * mu).sum()
+        score = design @ ((deaths - exposure * mu) * (1 - mu))
+        return -log_likelihood, -score
+
+    options = {"ftol": 1e-14, "gtol": 1e-10}
+    return scipy.optimize.minimize(
+        loss_and_gradient, start, jac=True, bounds=_BOUNDS, options=options
+    ).x
 
 
 @dataclass(frozen=True, eq=False)
@@ -286,5 +317,5 @@ def _match_open_group(law: Kannisto, open_age: int, rate: float, growth: float) 
         return group_rate - rate
 
     if excess(0) < 0 < excess(_STEEPEST):
-        return turned(brentq(excess, 0, _STEEPEST))
+        return turned(scipy.optimize.brentq(excess, 0, _STEEPEST))
     return law

@@ -1,8 +1,8 @@
 """How many old people there were, counted from their later deaths."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from popmodel._checks import whole_number
 from popmodel._types import Array
@@ -105,7 +105,7 @@ def survivor_ratio(
         return estimate(1)
     if not 0 <= total <= estimate(_LARGEST_FACTOR).sum():
         raise InputError(f"The deaths from age {from_age} cannot account for {total:g} people.")
-    factor = brentq(lambda c: estimate(c).sum() - total, 0, _LARGEST_FACTOR)
+    factor = scipy.optimize.brentq(lambda c: estimate(c).sum() - total, 0, _LARGEST_FACTOR)
     return estimate(factor)
 
 

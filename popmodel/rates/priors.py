@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
-from scipy.special import softmax
 
 from popmodel._checks import whole_number
 from popmodel._types import Array
@@ -73,7 +72,7 @@ def gamma_prior(ages: ArrayLike, shape: float, mode: float) -> Array:
     if not ((x > 0).all() and shape > 0 and mode > 0):
         raise InputError("The gamma prior needs positive ages, shape and mode.")
     log_curve = shape * (np.log(x) - x / mode)
-    return softmax(log_curve, axis=-1)
+    return scipy.special.softmax(log_curve, axis=-1)
 
 
 def gamma_shape(ages: ArrayLike, mode: float, first_share: float) -> float:
@@ -113,7 +112,7 @@ def gamma_shape(ages: ArrayLike, mode: float, first_share: float) -> float:
     if excess_share(sharpest) > 0:
         raise InputError(f"A mode of {mode:g} is too near the first age for so small a share.")
     # The logarithm of the share is concave in the shape, so there is only one root.
-    return float(brentq(excess_share, flattest, sharpest))
+    return float(scipy.optimize.brentq(excess_share, flattest, sharpest))
 
 
 def relative_error(observed: ArrayLike, fitted: ArrayLike) -> Array:

@@ -7,8 +7,7 @@ departure. Here the departure has a normal prior, so the counts decide how much 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse import csr_array
+import scipy
 
 from popmodel._types import Array
 
@@ -81,18 +80,20 @@ def shrink_rates(
         by_cell = exposure * np.exp(log_rates)
         expected = np.bincount(group, by_cell[cell])
         # Sparse, since most groups are one cell.
-        shares = csr_array((by_cell[cell] / expected[group], (group, cell)), membership.shape)
+        shares = scipy.sparse.csr_array(
+            (by_cell[cell] / expected[group], (group, cell)), membership.shape
+        )
         # Near the present rates, a count is a normal observation with a variance of 1 / expected.
         working_values = shares @ (log_rates - prior_mean) + observed / expected - 1
         with_groups = shares @ standard.covariance
-        factor = cho_factor(shares @ with_groups.T + np.diag(1 / expected))
-        step = prior_mean + cho_solve(factor, working_values) @ with_groups - log_rates
+        factor = scipy.linalg.cho_factor(shares @ with_groups.T + np.diag(1 / expected))
+        step = prior_mean + scipy.linalg.cho_solve(factor, working_values) @ with_groups - log_rates
         longest = np.abs(step).max()
         # A full Newton step can overshoot from far away.
         log_rates = log_rates + step / max(longest / _LONGEST_STEP, 1)
         if longest < _CLOSE_ENOUGH:
             break
-    covariance = standard.covariance - with_groups.T @ cho_solve(factor, with_groups)
+    covariance = standard.covariance - with_groups.T @ scipy.linalg.cho_solve(factor, with_groups)
     return Schedule(log_rates.reshape(standard.log_rates.shape), covariance)
 
 

@@ -1,7 +1,7 @@
 """The one dataset type that every source becomes."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
@@ -168,6 +168,8 @@ class Dataset:
 
     def _grid(self, name: str) -> Array:
         """An array as it now stands. Fits read it often, and xarray's look-up by label is slow."""
+        if name == "year":
+            return self.arrays.get_index(name).to_numpy()
         variable = self.arrays.variables[name]
         axes = tuple(axis for axis in _AXES if axis in variable.dims)
         if variable.dims != axes or "year" not in axes:
@@ -385,6 +387,11 @@ class Dataset:
 
     def _repr_html_(self) -> str:
         return self.to_frame().to_html(index=False)
+
+
+def as_variable(dims: Sequence[Hashable], values: Array, attrs: Any = None) -> xr.Variable:
+    """Without xarray's test for a dask array, which would import dask, a matter of 0.3 s."""
+    return xr.Variable(dims, values, attrs, fastpath=True)
 
 
 def joint_credit(datasets: Iterable[Dataset]) -> str:

@@ -6,11 +6,11 @@ import sys
 
 import numpy as np
 import pytest
-from scipy.stats import binom, chisquare
+from scipy.stats import binom, chisquare, ks_2samp, norm
 
 from popmodel import InputError
-from popmodel.branching import Transition, advance
-from popmodel.branching.compiled_draws import compiled_binomial
+from popmodel.branching import Transition, advance, fast_step, step
+from popmodel.branching.compiled_draws import binomial_quantiles, normal_values
 from popmodel.branching.draws import plain_binomial, quick_binomial
 from popmodel.branching.fast_step import fast_advance
 
@@ -25,28 +25,89 @@ def made_up_year(rng, paths, people, ages=111):
     return population, death_rates, fertility, migration, rng.exponential(2, (2, ages))
 
 
-def both_steps(population, death_rates, fertility, **moves):
-    year = Transition.from_rates(death_rates, fertility, 1.07)
-    slow = advance(population, year, np.random.default_rng(5), exact=False, **moves)
-    fast = fast_advance(population, death_rates, fertility, 1.07, np.random.default_rng(5), **moves)
-    return vars(slow), vars(fast)
+class SameNumber:
+    """Stands in for a generator. Its bits after the 28th, which round migrants, are worth 0.375."""
+
+    def random(self, shape):
+        return np.full(shape, 0.5 + 0.375 / 2**28)
+
+
+@pytest.fixture
+def both_steps(monkeypatch):
+    """The two steps, with every draw made a fixed function of its count and chance."""
+
+    def rounded(trials, chance, *_, **__):
+        return np.floor(trials * chance + 0.3)
+
+    monkeypatch.setattr(step, "quick_binomial", rounded)
+    monkeypatch.setattr(fast_step, "binomial_quantiles", rounded)
+    monkeypatch.setattr(step, "round_at_random", lambda values, _: np.floor(values + 0.375))
+
+    def run(population, death_rates, fertility, **moves):
+        year = Transition.from_rates(death_rates, fertility, 1.07)
+        slow = advance(population, year, SameNumber(), exact=False, **moves)
+        fast = fast_advance(population, death_rates, fertility, 1.07, SameNumber(), **moves)
+        return vars(slow), vars(fast)
+
+    return run
 
 
 @pytest.mark.parametrize("people", [0, 0.3, 40, 5e4, 1e9])
 @pytest.mark.parametrize(("paths", "ages"), [(1, 111), (120, 111), (7, 2)])
 @pytest.mark.parametrize("moving", [(), ("migration",), ("arrivals",), ("migration", "arrivals")])
-def test_from_one_seed_the_two_steps_give_the_same_people(people, paths, ages, moving):
+def test_given_the_same_draws_the_two_steps_give_the_same_people(
+    both_steps, people, paths, ages, moving
+):
     *year, migration, arrivals = made_up_year(np.random.default_rng(1), paths, people, ages)
     moves = {"migration": migration, "arrivals": arrivals}
     slow, fast = both_steps(*year, **{name: moves[name] for name in moving})
     for name in slow:
-        np.testing.assert_array_equal(fast[name], slow[name], strict=True)
+        np.testing.assert_array_equal(fast[name], slow[name])
 
 
-def test_rates_may_be_the_same_on_every_path():
+def test_rates_may_be_the_same_on_every_path(both_steps):
     population, deaths, births, migration, _ = made_up_year(np.random.default_rng(2), 9, 300)
     slow, fast = both_steps(population, deaths[:1], births[:1], migration=migration[:1])
     np.testing.assert_array_equal(fast["population"], slow["population"])
+
+
+def test_where_nobody_is_fertile_nobody_is_born():
+    population, deaths, births, *_ = made_up_year(np.random.default_rng(2), 9, 300)
+    year = fast_advance(population, deaths, 0 * births, 1.05, np.random.default_rng(0))
+    assert not year.births.any() and not year.population[..., 0].any()
+
+
+@pytest.mark.parametrize("people", [1.5, 40, 300, 5e4])
+def test_the_fast_step_has_the_law_of_the_exact_one(people):
+    rng = np.random.default_rng(10)
+    population, _, fertility, migration, arrivals = made_up_year(rng, 1, people, ages=6)
+    population = np.repeat(population + 1, 20_000, axis=0)
+    deaths = np.exp(rng.uniform(-4, 0, (1, 2, 6)))
+    moves = {"migration": migration / 4, "arrivals": arrivals}
+    exact = advance(population, Transition.from_rates(deaths, fertility, 1.07), rng, **moves)
+    fast = fast_advance(population, deaths, fertility, 1.07, rng, **moves)
+
+    def columns(year):
+        events = [year.births, year.deaths, year.net_migration]
+        return np.vstack([year.population.reshape(len(population), -1).T, events])
+
+    for ours, theirs in zip(columns(fast), columns(exact), strict=True):
+        assert ks_2samp(ours, theirs, method="asymp").statistic < 0.025
+        assert ours.mean() == pytest.approx(theirs.mean(), abs=0.04 * theirs.std())
+        assert ours.var() == pytest.approx(theirs.var(), rel=0.1, abs=0.003)
+    varying = columns(exact).std(axis=1) > 0.1
+    correlations = [np.corrcoef(columns(year)[varying]) for year in (fast, exact)]
+    assert correlations[0] == pytest.approx(correlations[1], abs=0.04)
+
+
+def test_rounding_the_migrants_is_independent_of_who_survived():
+    # The two share a uniform number. A survivor is left in the open group, and 0.5 people arrive.
+    population = np.tile([[0, 1], [0, 0]], (40_000, 1, 1))
+    rates = np.full((1, 2, 2), 2 / 3), np.zeros((1, 2))
+    arrivals = np.array([[0, 0.5], [0, 0]])
+    year = fast_advance(population, *rates, 1.05, np.random.default_rng(0), arrivals=arrivals)
+    kinds = np.bincount((2 * year.deaths + year.net_migration).astype(int))
+    assert len(kinds) == 4 and chisquare(kinds).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("bad", [np.nan, -1, np.inf])
@@ -77,8 +138,9 @@ def test_small_draws_are_the_binomial_quantiles_of_their_uniform_numbers():
     rarer = np.minimum(rng.uniform(0, 24, 5000) / trials, rng.uniform(0, 0.5, 5000))
     flipped = rng.random(5000) < 0.5
     chance = np.where(flipped, 1 - rarer, rarer)
-    draws = compiled_binomial(trials, chance, np.random.default_rng(6), 25.0)
-    quantiles = binom.ppf(np.random.default_rng(6).random(5000), trials, rarer)
+    uniform = np.append(rng.random(4000), 1 - np.geomspace(1e-9, 1e-2, 1000))
+    draws = binomial_quantiles(*np.reshape([trials, chance, uniform], (3, 100, 50)), 25.0).ravel()
+    quantiles = binom.ppf(uniform, trials, rarer)
     np.testing.assert_array_equal(np.where(flipped, trials - draws, draws), quantiles)
 
 
@@ -94,15 +156,29 @@ def test_small_draws_follow_the_binomial_law(trials, chance):
     assert chisquare(counted, size * np.diff([0, *below, 1])).pvalue > 1e-3
 
 
-def test_large_draws_are_those_of_the_plain_function():
+def test_large_draws_are_those_of_the_plain_function_given_the_same_normal_numbers():
     rng = np.random.default_rng(8)
-    trials = np.rint(np.exp(rng.uniform(7, 25, 5000))).astype(int)
-    chance = rng.uniform(0.05, 0.95, 5000)
+    trials = np.rint(np.exp(rng.uniform(0, 25, (50, 100)))).astype(int)  # small ones among them
+    chance = rng.uniform(0.05, 0.95, trials.shape)
+    uniform = rng.random(trials.shape)
+    large = trials * chance * (1 - chance) >= 25
+
+    class SameNormals:
+        binomial = rng.binomial
+
+        def standard_normal(self, count):
+            return normal_values()[(uniform[large] * 2**16).astype(int)]
+
+    plain = plain_binomial(trials, chance, SameNormals())
     np.testing.assert_array_equal(
-        compiled_binomial(trials, chance, np.random.default_rng(9), 25.0),
-        plain_binomial(trials, chance, np.random.default_rng(9)),
-        strict=True,
+        binomial_quantiles(trials, chance, uniform, 25.0)[large], plain[large]
     )
+
+
+def test_the_table_of_normal_values_is_the_standard_normal():
+    values = normal_values().astype(float)
+    assert (values.mean(), values.var()) == pytest.approx((0, 1), abs=1e-7)
+    assert norm.cdf(values) == pytest.approx(np.linspace(0, 1, len(values)), abs=1.5e-5)
 
 
 def test_certain_draws_are_certain():

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from popmodel._checks import whole_number
 from popmodel._parallel import in_jobs
+from popmodel._types import Array
 from popmodel.errors import InputError, spans
 from popmodel.forecast.evaluation.rivals import hamilton_perry, straight_line
 from popmodel.forecast.evaluation.scores import MEASURES, Backtest
@@ -24,7 +26,7 @@ from popmodel.forecast.regions.model import fit_regions
 from popmodel.forecast.regions.places import RegionNames, Regions, load_regions
 from popmodel.forecast.simulation.forward import MOST_PATHS, simulate
 from popmodel.forecast.simulation.groups import BROAD_GROUPS, AgeGroup
-from popmodel.forecast.simulation.result import Forecast, checked_level
+from popmodel.forecast.simulation.result import Forecast, checked_level, summarise
 from popmodel.sources import Dataset, joint_credit, load_countries
 from popmodel.sources.files import DataPaths
 
@@ -36,7 +38,7 @@ _COLUMNS = "model country base_year horizon measure actual lower median upper po
 _log = logging.getLogger("popmodel")
 
 _Row = tuple[Any, ...]
-_Tables = dict[str, pd.DataFrame]  # for each measure, its forecast by year
+_Tables = dict[str, Array]  # for each measure: lower, median and upper, by years ahead
 
 
 @dataclass(frozen=True)
@@ -319,28 +321,36 @@ def _forecast(
 
 
 def _tables(forecast: Forecast) -> _Tables:
-    return {measure: forecast.table(measure) for measure in MEASURES}
+    draws = np.stack([forecast.draws[measure] for measure in MEASURES], axis=1)
+    summary = summarise(draws, forecast.level)
+    bounds = np.stack([summary["lower"], summary["median"], summary["upper"]], axis=-1)
+    return dict(zip(MEASURES, bounds, strict=True))
 
 
 def _simple_rivals(forecast: Forecast, observed: dict[str, pd.Series]) -> dict[str, _Tables]:
     """The rivals that give one number a year, which stands as their median."""
     cohorts = hamilton_perry(forecast.model.dataset, forecast.years, forecast.groups)
     line = {measure: straight_line(observed[measure], forecast.years) for measure in MEASURES}
+
+    def as_median(guesses: pd.Series) -> Array:
+        bounds = np.full((len(forecast.years), 3), np.nan)
+        if len(guesses):  # a rival needs an earlier count
+            bounds[:, 1] = guesses.to_numpy()
+        return bounds
+
     return {
-        name: {measure: guesses[measure].dropna().to_frame("median") for measure in MEASURES}
+        name: {measure: as_median(guesses[measure]) for measure in MEASURES}
         for name, guesses in (("straight line", line), ("Hamilton-Perry", cohorts))
     }
 
 
-def _rows(
-    model: str, case: _Case, measure: str, observed: pd.Series, table: pd.DataFrame
-) -> list[_Row]:
+def _rows(model: str, case: _Case, measure: str, observed: pd.Series, bounds: Array) -> list[_Row]:
     """A row for each horizon that has both a forecast and a count."""
-    bounds = table.reindex(columns=["lower", "median", "upper"])
     rows = []
     for horizon in case.horizons:
         year = case.base_year + horizon
-        if year in observed.index and year in bounds.index:
+        lower, median, upper = bounds[horizon]
+        if year in observed.index and not np.isnan(median):
             labels = (model, case.place.code, case.base_year, horizon, measure)
-            rows.append((*labels, observed[year], *bounds.loc[year]))
+            rows.append((*labels, observed[year], lower, median, upper))
     return rows

@@ -78,7 +78,7 @@ def fertility_curves(dataset: Dataset, years: Sequence[int]) -> Array:
 
 def to_fertility_rates(curves: Array) -> Array:
     """Back from square roots at the fertile ages to rates at every age."""
-    rates = np.zeros((*curves.shape[:-1], len(AGES)))
+    rates = np.zeros_like(curves, float, shape=(*curves.shape[:-1], len(AGES)))
     fertile = slice(FERTILE_AGES[0], FERTILE_AGES[-1] + 1)
-    rates[..., fertile] = np.maximum(curves, 0) ** 2
+    np.square(curves.clip(0, np.inf), out=rates[..., fertile])
     return rates

@@ -48,7 +48,8 @@ class ThesisModel(FittedModel):
 
     def death_rates(self, years: ArrayLike, paths: int | None = None, seed: Seed = None) -> Array:
         rng = np.random.default_rng(seed)
-        rates = np.empty((np.size(years), paths or 1, len(SEXES), len(AGES)))
+        rates = np.empty((np.size(years), len(SEXES), len(AGES), paths or 1))
+        rates = np.moveaxis(rates, -1, 1)  # in memory, paths stay side by side, as a step wants
         for sex, model in enumerate(self.mortality):
             np.exp(model.curves(years, paths, rng), out=rates[:, :, sex])
         return rates

@@ -10,7 +10,7 @@ from popmodel._types import FEMALE, Array
 from popmodel.errors import InputError, spans
 from popmodel.rates import CompletedRates
 from popmodel.sources import Dataset
-from popmodel.sources.dataset import JULY
+from popmodel.sources.dataset import JULY, as_variable
 from popmodel.sources.formats.bundled import PUBLISHER
 from popmodel.sources.harmonise.single_ages import close_at
 
@@ -86,9 +86,15 @@ def neighbours(time: float, years: list[int]) -> dict[int, float]:
 
 def as_known_in(dataset: Dataset, base_year: int) -> Dataset:
     """The dataset without anything that happened after the base date."""
-    year = dataset.arrays["year"]
-    arrays = dataset.arrays.where(year <= last_known_year(dataset, base_year))
-    arrays["population"] = dataset.arrays["population"].where(year <= base_year)
+    years = dataset._grid("year")
+    known = {}
+    for name in map(str, dataset.arrays):
+        last_year = base_year if name == "population" else last_known_year(dataset, base_year)
+        values = dataset._grid(name).astype(float)
+        values[years > last_year] = np.nan
+        variable = dataset.arrays.variables[name]
+        known[name] = as_variable(variable.dims, values, variable.attrs)
+    arrays = dataset.arrays.assign(known)
     parent = None if dataset.parent is None else as_known_in(dataset.parent, base_year)
     return replace(dataset, arrays=arrays, parent=parent)
 
@@ -146,7 +152,7 @@ def too_few_births(dataset: Dataset, years: list[int]) -> bool:
 
 def _left_to_chance(dataset: Dataset, quantity: str, ages: slice) -> bool:
     """Small counts have zeros among them. A series with none was smoothed, and is used as given."""
-    has_zeros = (dataset.arrays[quantity].values[..., ages] == 0).any()
+    has_zeros = (dataset._grid(quantity)[..., ages] == 0).any()
     return bool(has_zeros) and not is_modelled(dataset)
 
 
@@ -159,10 +165,9 @@ def completed_rates(dataset: Dataset, year: int) -> CompletedRates:
 
 def growth_of_open_group(dataset: Dataset, year: int, open_age: int) -> Array:
     """The yearly rate by sex over the decade before, or for the first year the decade after."""
-    exposure = dataset.arrays["exposure"]
-    years = exposure["year"].values
-    oldest = np.nansum(exposure.values[..., open_age:], axis=-1)  # by year and sex
-    sizes = {t: size for t, size in zip(years, oldest, strict=True) if size.all()}
+    years = dataset._grid("year").tolist()
+    oldest = np.nansum(dataset._grid("exposure")[..., open_age:], axis=-1)  # by year and sex
+    sizes = {years[row]: oldest[row] for row in np.flatnonzero(oldest.all(axis=1))}
     if year not in sizes or len(sizes) < 2:
         return np.zeros(2)
     earlier = [t for t in sizes if t < year]

@@ -4,7 +4,7 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from popmodel._types import Array
 from popmodel.errors import InputError
@@ -67,7 +67,7 @@ def life_expectancy_interval(
     weights = sex_weights(opened, year, sex, pooled_mortality(opened, [year]))
     find_variance = _posterior_variance if too_few_deaths(opened, [year]) else _sampling_variance
     variance = find_variance(opened, year, sex, table, weights)
-    factor = np.exp(ndtri(0.5 + level / 200) * np.sqrt(variance) / table.ex)
+    factor = np.exp(scipy.special.ndtri(0.5 + level / 200) * np.sqrt(variance) / table.ex)
     bounds = {"lower": table.ex / factor, "upper": table.ex * factor}
     return pd.DataFrame(bounds, index=pd.Index(table.age, name="age"))
 

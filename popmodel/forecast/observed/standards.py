@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
+from popmodel._cubics import monotone_curve
 from popmodel._types import FEMALE, MAX_AGE, SEXES, Array
 from popmodel.forecast.observed.counts import growth_of_open_group, neighbours, pooled_deaths
 from popmodel.forecast.observed.learned import Learned, learned_for
+from popmodel.forecast.observed.read_only import read_only
 from popmodel.rates.relational import Schedule, shrink_rates, smooth_correlation
-from popmodel.sources import Dataset
+from popmodel.sources import Country, Dataset
 
 AGES = np.arange(MAX_AGE + 1)
 FERTILE_AGES = np.arange(10, 55)
@@ -89,9 +91,17 @@ def _for_a_part(whole: Schedule, world: Schedule) -> Schedule:
 
 def world_standards(dataset: Dataset) -> Standards:
     """The schedules that the bundled countries teach, without this one."""
-    learned = learned_for(dataset.country)
-    source = "a standard schedule, learned from the UN's countries"
-    return Standards(mortality_standard(learned), fertility_standard(learned), source)
+    return _world_standards(dataset.country)
+
+
+@lru_cache(maxsize=8)
+def _world_standards(country: Country) -> Standards:
+    learned = learned_for(country)
+    schedules = mortality_standard(learned), fertility_standard(learned)
+    for schedule in schedules:
+        read_only(schedule.log_rates)
+        read_only(schedule.covariance)
+    return Standards(*schedules, "a standard schedule, learned from the UN's countries")
 
 
 def mortality_standard(learned: Learned) -> Schedule:
@@ -122,8 +132,8 @@ def fertility_standard(learned: Learned) -> Schedule:
 
 def _by_age(at_knots: Mapping[str, float], ages: Array) -> Array:
     """A curve through the table's values, whose terms are ages."""
-    knots = [float(age) for age in at_knots]
-    return PchipInterpolator(knots, list(at_knots.values()))(ages)
+    knots = np.array([float(age) for age in at_knots])
+    return monotone_curve(knots, np.array(list(at_knots.values())), ages)
 
 
 def shrunk_death_rates(

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit, softmax
+import scipy
 
 from popmodel._checks import whole_number
 from popmodel._types import FEMALE, SEXES, Array
@@ -200,7 +199,7 @@ def target_profiles(scenario: ScenarioLike) -> Profiles:
     """
     scenario = load_scenario(scenario)
     standard_scores = (FERTILE_AGES + 0.5 - scenario.fertility_mean_age) / _SPREAD_OF_BIRTHS
-    normal_shares = softmax(-(standard_scores**2) / 2)
+    normal_shares = scipy.special.softmax(-(standard_scores**2) / 2)
     fertility = np.zeros(len(AGES))
     fertility[FERTILE_AGES] = scenario.fertility_total * normal_shares
 
@@ -223,7 +222,7 @@ def _death_rates(sex: str, life_expectancy: float) -> Array:
     """A logistic rise, and a small risk in childhood, slid along the ages to fit."""
 
     def rates(midpoint: float) -> Array:
-        ageing = expit(_SLOPE_OF_AGEING * (AGES - midpoint))
+        ageing = scipy.special.expit(_SLOPE_OF_AGEING * (AGES - midpoint))
         childhood = 1e-3 * np.exp(-2.0 * AGES)
         background = 2e-5
         return ageing + childhood + background
@@ -231,7 +230,7 @@ def _death_rates(sex: str, life_expectancy: float) -> Array:
     def excess_years(midpoint: float) -> float:
         return life_table(rates(midpoint), sex).ex[0] - life_expectancy
 
-    return rates(brentq(excess_years, 20, 160))
+    return rates(scipy.optimize.brentq(excess_years, 20, 160))
 
 
 def converge(

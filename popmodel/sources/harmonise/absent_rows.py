@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import bdtrc
+import scipy
 
 from popmodel._types import MAX_AGE, Array
 from popmodel.sources.harmonise.single_ages import FERTILE, ByAge
@@ -94,7 +94,7 @@ def _empty_rows(rows: dict[Key, ByAge]) -> list[Key]:
         totals = np.array([sum(by_age.values()) for (_, s), by_age in rows.items() if s == sex])
         mean = totals[totals > 1].sum() / len(totals)  # of a Poisson count whose zeros are unseen
         # The binomial tail: the chance of so many empty years or more.
-        if bdtrc(len(absent) - 1, len(expected_years), np.exp(-mean)) > 1 / _ODDS:
+        if scipy.special.bdtrc(len(absent) - 1, len(expected_years), np.exp(-mean)) > 1 / _ODDS:
             empty += [(year, sex) for year in absent]
         else:
             unlikely_years.update(absent)

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from popmodel._types import Array
 from popmodel.sources.harmonise.single_ages import close_at
@@ -72,7 +72,9 @@ def _interpolated(before: Array, after: Array, since: int, until: int) -> Array:
 
 
 def _outline(people: Array) -> Array:
-    return uniform_filter1d(people, _SMOOTHED_AGES, axis=-1, mode="nearest").clip(min=0)
+    return scipy.ndimage.uniform_filter1d(people, _SMOOTHED_AGES, axis=-1, mode="nearest").clip(
+        min=0
+    )
 
 
 def _standing_out(people: Array, years_on: int) -> tuple[Array, Array]:

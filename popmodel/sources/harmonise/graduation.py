@@ -2,8 +2,8 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 
+from popmodel._cubics import hermite, monotone_curve, spline_slopes
 from popmodel._types import Array
 from popmodel.errors import InputError
 
@@ -36,17 +36,15 @@ def graduate_counts(totals: ArrayLike, edges: ArrayLike) -> Array:
     [1.0, 3.0, 5.0, 7.0, 9.0, 11.0]
     """
     totals, edges = _checked(totals, edges)
-    cumulative = np.append(0, totals.cumsum())
     secants = totals / np.diff(edges)
     # A cubic is monotone when both end slopes are within three times its secant.
     secant_before = np.append(secants[0], secants)
     secant_after = np.append(secants, secants[-1])
     steepest = 3 * np.minimum(secant_before, secant_after)
-    spline = CubicSpline(edges, cumulative)
-    slopes = np.clip(spline(edges, nu=1), 0, steepest)
-    curve = CubicHermiteSpline(edges, cumulative, slopes)
+    slopes = spline_slopes(edges, secants).clip(0, steepest)
+    cumulative = np.append(0, totals.cumsum())
     exact_ages = np.arange(edges[0], edges[-1] + 1)
-    return np.diff(curve(exact_ages)).clip(min=0)
+    return np.diff(hermite(edges, cumulative, slopes, exact_ages)).clip(min=0)
 
 
 def graduate_rates(rates: ArrayLike, edges: ArrayLike, exposure: ArrayLike) -> Array:
@@ -92,8 +90,7 @@ def graduate_rates(rates: ArrayLike, edges: ArrayLike, exposure: ArrayLike) -> A
     log_rates = np.log(rates[positive])
     # Moving the knots by what is left to rescale shrinks the steps between groups.
     for _ in range(_SHAPE_PASSES):
-        curve = PchipInterpolator(middles[positive], log_rates)
-        shape = np.exp(curve(ages))
+        shape = np.exp(monotone_curve(middles[positive], log_rates, ages))
         group_means = np.bincount(group, weights * shape)
         scale = rates / group_means
         log_rates = log_rates + np.log(scale[positive])

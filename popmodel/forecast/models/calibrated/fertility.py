@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logit
+import scipy
 
 from popmodel._types import Array
 from popmodel.curves import CurveModel, fit_process
@@ -81,7 +81,7 @@ def past_fertility(
 
     total_fertility = np.exp(indices.shrunk @ basis) @ reference.rates
     share_of_highest = (total_fertility / HIGHEST_FERTILITY).clip(0.01, 0.99)
-    shrunk_level = logit(share_of_highest)
+    shrunk_level = scipy.special.logit(share_of_highest)
     slope = 1 / (1 - share_of_highest)  # of the logit, against the logarithm
     level_now = latest_level(calendar[known], totals[known], expected[known].sum(axis=1))
     return PastFertility(

@@ -77,14 +77,15 @@ class MigrationModel:
             scores.append(surprise.clip(-_FASTEST, _FASTEST))
 
         shapes = np.concatenate([self.profile[None], self.age_shapes])
-        scores_by_step = np.stack(scores, axis=-1)
         patterns = self.pattern * self._share_left(horizon)
-        rates = np.empty((*scores_by_step.shape[:2], *self.profile.shape))
-        for t, pattern in enumerate(patterns):  # a step at a time stays in the processor's cache
-            in_step = np.tensordot(scores_by_step[t], shapes, 1)
-            in_step += pattern
-            in_step.clip(-1, np.inf, out=rates[t])
-        return rates
+        rates = np.empty((horizon, *self.profile.shape, paths or 1))
+        scores.append(np.ones((horizon, paths or 1)))  # the pattern is one more shape
+        for t, in_step in enumerate(np.stack(scores, axis=1)):
+            shapes_now = np.concatenate([shapes, patterns[t, None]]).reshape(len(scores), -1)
+            by_cell = rates[t].reshape(self.profile.size, -1)
+            np.matmul(shapes_now.T, in_step, out=by_cell)
+            by_cell.clip(-1, np.inf, out=by_cell)
+        return np.moveaxis(rates, -1, 1)  # in memory, paths stay side by side, as a step wants
 
     def fixed_arrivals(self, horizon: int) -> tuple[Array, Array]:
         """By step, sex and age: some of the rates, and their arrivals for each base-year person."""

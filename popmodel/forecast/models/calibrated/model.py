@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import expit
 
 from popmodel._checks import whole_number
 from popmodel._types import SEXES, Array, Seed
@@ -89,10 +89,10 @@ class CalibratedModel(FittedModel):
 
     def death_rates(self, years: ArrayLike, paths: int | None = None, seed: Seed = None) -> Array:
         log_rates = self.mortality.curves(years, paths, seed)
+        learned = is_learned(self.calibration, "mortality")
+        lowest = lowest_log_rates(self.mortality) if learned else -np.inf
         # In place, since these are a simulation's largest arrays.
-        np.minimum(log_rates, _HIGHEST_LOG_RATE, out=log_rates)
-        if is_learned(self.calibration, "mortality"):
-            np.maximum(log_rates, lowest_log_rates(self.mortality), out=log_rates)
+        log_rates.clip(lowest, _HIGHEST_LOG_RATE, out=log_rates)
         rates = np.exp(log_rates, out=log_rates)
         years_and_paths = rates.shape[:2]
         return rates.reshape(*years_and_paths, len(SEXES), -1)
@@ -102,8 +102,8 @@ class CalibratedModel(FittedModel):
     ) -> Array:
         rng = np.random.default_rng(seed)
         level = self.fertility_level.curves(years, paths, rng)
-        total_fertility = HIGHEST_FERTILITY * expit(level)
-        root_shares = self.fertility_shape.curves(years, paths, rng).clip(min=1e-9)
+        total_fertility = HIGHEST_FERTILITY * scipy.special.expit(level)
+        root_shares = self.fertility_shape.curves(years, paths, rng).clip(1e-9, np.inf)
         # Simulated shares need not add up to 1.
         sum_of_shares = (root_shares**2).sum(axis=-1, keepdims=True)
         root_rates = root_shares * np.sqrt(total_fertility / sum_of_shares)

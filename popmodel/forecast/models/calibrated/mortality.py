@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_expit, logit
+import scipy
 
 from popmodel._types import SEXES, Array
 from popmodel.curves import CurveModel, Dynamics, Process, fit_process
@@ -156,5 +156,5 @@ def lowest_log_rates(mortality: CurveModel) -> Array:
     It is a logistic curve of 0.1 at age 100, under a third of the rate for Japan's women, and it
     allows a life expectancy of about 100. A rate that starts below it only stops falling.
     """
-    floor = log_expit(logit(0.1) + 0.18 * (AGES - 100))
+    floor = scipy.special.log_expit(scipy.special.logit(0.1) + 0.18 * (AGES - 100))
     return np.minimum(np.tile(floor, len(SEXES)), mortality.components.mean)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+import scipy
 
 from popmodel._types import SEXES, Array
 from popmodel.branching import Residual
@@ -54,7 +54,8 @@ def find_movers(periods: Sequence[Residual], population: Array) -> Movers:
         return _reliability(halves, stayers) if len(periods) > 1 else np.full(len(AGES), 0.5)
 
     # Single ages are mostly noise, unless both halves show the same detail, as a university does.
-    smooth = gaussian_filter1d(migrants, _SMOOTHING) / gaussian_filter1d(stayers, _SMOOTHING)
+    blurred = scipy.ndimage.gaussian_filter1d([migrants, stayers], _SMOOTHING)
+    smooth = blurred[0] / blurred[1]
     smooth *= _MAY_MOVE
     detail = migrants / stayers - smooth
     halves = smooth + detail * reliability(detail)
@@ -68,7 +69,7 @@ def find_movers(periods: Sequence[Residual], population: Array) -> Movers:
     excess = np.array(list(map(_less_the_profile, halves, stayers, [profile] * 2)))
 
     # The inflow is by how much newcomers swell a cohort as it passes through the nearby ages.
-    inflow = _INFLOW_AGES * uniform_filter1d(rates.clip(min=0), _INFLOW_AGES)
+    inflow = _INFLOW_AGES * scipy.ndimage.uniform_filter1d(rates.clip(min=0), _INFLOW_AGES)
     fixed_rates = rates.clip(min=0) * inflow.clip(0, 1) ** 2
     fixed_arrivals = fixed_rates * usual_stayers / population.sum()
     crude_rate = ((rates - fixed_rates) * shares + fixed_arrivals).sum()
@@ -107,7 +108,7 @@ def _reliability(halves: Array, stayers: Array) -> Array:
 
     def nearby(values: Array) -> Array:
         weighted = stayers.mean(axis=0) * values
-        return gaussian_filter1d(weighted.sum(axis=0), _NEIGHBOURHOOD)
+        return scipy.ndimage.gaussian_filter1d(weighted.sum(axis=0), _NEIGHBOURHOOD)
 
     earlier, later = halves
     variance = nearby(earlier**2 + later**2) / 2

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from popmodel.curves import Dynamics
 from popmodel.forecast.observed.learned import Learned
@@ -57,7 +57,7 @@ def setting(learned: Learned, name: str, terms: Terms, default: float = 0) -> An
     linear = sum(coefficient * terms.get(term, 0) for term, coefficient in learned[name].items())
     if name.endswith(_POSITIVE):
         return np.exp(linear)
-    return expit(linear) if name.endswith(_BELOW_ONE) else linear
+    return scipy.special.expit(linear) if name.endswith(_BELOW_ONE) else linear
 
 
 def prior_dynamics(learned: Learned, series: str, terms: Terms, spacing: float = 1) -> Dynamics:

@@ -2,8 +2,10 @@
 
 import json
 import os
+import secrets
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +16,8 @@ from typing import Any
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_client.provisioning import LocalProvisioner
+
+_LONGEST_SOCKET_PATH = 95  # bytes; macOS allows 104, and Jupyter adds a number
 
 
 def _environment() -> dict[str, str]:
@@ -27,6 +31,11 @@ class OwnKernel(AsyncKernelManager):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
+        # Another program could take a TCP port between its choice and the kernel's start.
+        sockets = Path(tempfile.gettempdir(), f"popmodel-{secrets.token_hex(8)}")
+        if os.name == "posix" and len(bytes(sockets)) <= _LONGEST_SOCKET_PATH:
+            self.transport = "ipc"
+            self.ip = str(sockets)
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
         await super().start_kernel(**options | {"env": _environment()})
