@@ -1,5 +1,7 @@
 """Curves through points. scipy's give the same, but are slow to load and to set up."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from popmodel._types import Array
@@ -17,23 +19,28 @@ def hermite(knots: Array, values: Array, slopes: Array, x: Array) -> Array:
 
 def spline_slopes(knots: Array, secants: Array) -> Array:
     """At the knots, the slopes of the not-a-knot cubic spline that has these secants."""
-    widths = np.diff(knots)
-    pieces = len(widths)
+    return _slopes_by_secant(tuple(np.diff(knots).tolist())) @ secants
+
+
+@lru_cache(maxsize=32)  # a table has the same age groups in every year
+def _slopes_by_secant(spacing: tuple[float, ...]) -> Array:
+    """The spline's equations, solved for a secant of 1 on each piece in turn."""
+    pieces = len(spacing)
     if pieces == 1:
-        return np.repeat(secants, 2)
-    # A piece's cubic coefficient is (its two slopes, less twice its secant) / width^2.
-    cubic = (np.eye(pieces, pieces + 1) + np.eye(pieces, pieces + 1, 1)) / widths[:, None] ** 2
-    known = 2 * secants / widths**2
-    # Where two pieces meet, their second derivatives agree.
-    left = (cubic[1:] * widths[1:, None]) + (cubic[:-1] * widths[:-1, None])
-    left += np.eye(pieces - 1, pieces + 1, 1) * (1 / widths[1:] + 1 / widths[:-1])[:, None]
-    right = 3 * (secants[1:] / widths[1:] + secants[:-1] / widths[:-1])
+        return np.ones((2, 1))
+    widths = np.array(spacing, float)[:, None]
+    # Each row is a sum of multiples of the slopes, and then of the secants.
+    unknowns = np.eye(2 * pieces + 1)
+    start, end, secant = unknowns[:pieces], unknowns[1 : pieces + 1], unknowns[pieces + 1 :]
+    curvature_at_start = (6 * secant - 4 * start - 2 * end) / widths
+    curvature_at_end = (2 * start + 4 * end - 6 * secant) / widths
+    third_derivative = (curvature_at_end - curvature_at_start) / widths
+
+    smooth_joins = curvature_at_end[:-1] - curvature_at_start[1:]
     # At each end, two pieces are one cubic. If there are only two in all, they are a parabola.
-    ends, inner = [0, -1], [1, -2]
-    shared = 1 if pieces > 2 else 0
-    left = np.concatenate([left, cubic[ends] - shared * cubic[inner]])
-    right = np.concatenate([right, known[ends] - shared * known[inner]])
-    return np.linalg.solve(left, right)
+    ends = third_derivative[[0, -1]] - (third_derivative[[1, -2]] if pieces > 2 else 0)
+    equations = np.concatenate([smooth_joins, ends])
+    return np.linalg.solve(equations[:, : pieces + 1], -equations[:, pieces + 1 :])
 
 
 def monotone_curve(knots: Array, values: Array, x: Array) -> Array:

@@ -1,5 +1,7 @@
 """Work shared among cores. Results always come back in the order of the tasks."""
 
+import gc
+import multiprocessing
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -63,12 +65,22 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
+def _job(work: Callable[[Any], Result], task: Any) -> Result:
+    if multiprocessing.current_process().name.startswith("Loky"):  # joblib's own process
+        gc.set_threshold(50_000)  # or it searches the libraries for garbage as they load
+    return work(task)
+
+
 def in_jobs(
-    work: Callable[[Any], Result], tasks: Sequence[Any], workers: int | None, title: str | None
+    work: Callable[[Any], Result],
+    tasks: Sequence[Any],
+    workers: int | None,
+    title: str | None,
+    batch: int = 0,
 ) -> list[Result]:
     """Through joblib, so that ``joblib.parallel_config`` can send the tasks to a cluster.
 
-    A ``title`` shows progress.
+    A ``title`` shows progress. ``batch`` tasks go to a process together; by default joblib chooses.
     """
     import joblib
     from joblib.parallel import LokyBackend, get_active_backend
@@ -77,10 +89,12 @@ def in_jobs(
     # A new process takes seconds to load the libraries, which few tasks would not repay.
     few = len(tasks) <= 8 and isinstance(backend, LokyBackend)
     default = configured or (1 if few else _EVERY_CORE)
-    jobs = joblib.Parallel(_count(workers, default), return_as="generator")
+    jobs = joblib.Parallel(
+        _count(workers, default), return_as="generator", batch_size=batch or "auto"
+    )
     results = []
     with progress_bar(len(tasks), title or "", "forecast", shown=bool(title)) as bar:
-        for result in jobs(map(joblib.delayed(work), tasks)):
+        for result in jobs(joblib.delayed(_job)(work, task) for task in tasks):
             results.append(result)
             bar.update()
     return results

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from popmodel._types import Array
@@ -211,11 +210,13 @@ def _scale_and_extra_noise(
         return precision, max(squares / degrees_of_freedom, _LEAST_VARIANCE)
 
     extra_noise = np.zeros(len(departures))
+    outliers = np.zeros(len(departures), bool)
     precision, variance = estimate(extra_noise)
     for _ in range(_MOST_REWEIGHTINGS):
-        least = measurement_error**2 / variance
+        least = measurement_error**2 / variance + np.zeros(len(departures))
         threshold = dynamics.outlier * np.sqrt(variance)
-        reweighted = _reweighted(precision, departures, extra_noise, least, threshold)
+        reweighted = _reweighted(precision, departures, extra_noise, least, threshold, outliers)
+        outliers = reweighted > least
         change = np.abs(reweighted - extra_noise) * precision.diagonal()
         extra_noise = reweighted
         precision, variance = estimate(extra_noise)
@@ -225,29 +226,27 @@ def _scale_and_extra_noise(
 
 
 def _reweighted(
-    precision: Array, departures: Array, extra_noise: Array, least: Array, threshold: float
+    precision: Array,
+    departures: Array,
+    extra_noise: Array,
+    least: Array,
+    threshold: float,
+    outliers: Array,
 ) -> Array:
-    """Give each outlier just enough noise to bring it back to the threshold.
+    """Give each outlier, old or new, just enough noise to bring it back to the threshold.
 
     They take turns. Changed all at once, two neighbours would blame each other for ever.
     """
-    extra_noise = extra_noise.copy()
-    least = np.broadcast_to(least, extra_noise.shape)
-    if threshold == np.inf:
-        return least.copy()
+    reweighted = least.copy()
     # Leave each value out, and predict it from all the others. The worst miss goes first.
     misses = np.abs(precision @ departures) / np.sqrt(precision.diagonal())
-    precision = precision.copy(order="F")
-    for t in np.argsort(-misses).tolist():
-        row = precision[t].copy()
-        own = float(row[t])
-        prediction_error = row.dot(departures) / own
-        prediction_variance = 1 / own - extra_noise[t]
-        needed = max((prediction_error / threshold) ** 2 - prediction_variance, least[t])
-        added = needed - extra_noise[t]
-        if added:  # the Sherman-Morrison formula; dger adds a multiple of an outer product
-            precision = scipy.linalg.blas.dger(
-                -added / (1 + added * own), row, row, a=precision, overwrite_a=True
-            )
-        extra_noise[t] = needed
-    return extra_noise
+    suspects = np.flatnonzero(outliers | (misses > threshold))
+    for t in suspects[np.argsort(-misses[suspects])].tolist():
+        row = precision[t]
+        prediction_error = row @ departures / row[t]
+        prediction_variance = 1 / row[t] - extra_noise[t]
+        reweighted[t] = max((prediction_error / threshold) ** 2 - prediction_variance, least[t])
+        added = reweighted[t] - extra_noise[t]
+        # The Sherman-Morrison formula.
+        precision = precision - added / (1 + added * row[t]) * row[:, None] * row
+    return reweighted

@@ -87,11 +87,11 @@ class AR1:
         -------
         The values that follow the last, in the shape of ``shocks``.
         """
-        values = np.empty_like(shocks, dtype=float)
-        value = self.last
-        for year, shock in enumerate(shocks):
-            value = self.constant + self.phi * value + self.sigma * shock
-            values[year] = value
+        values = self.constant + self.sigma * np.asarray(shocks, float)
+        previous = self.last
+        for year in range(len(values)):
+            values[year] += self.phi * previous
+            previous = values[year]
         return values
 
 

@@ -1,6 +1,7 @@
 """Results on disk: the book, single chapters and saved forecasts."""
 
 from popmodel.publish.notebooks.run import run_chapter, sweep_chapter
+from popmodel.publish.page.backtests import cached_backtest
 from popmodel.publish.page.catalogue import build_record, code_reference
 from popmodel.publish.page.comparison import published_results
 from popmodel.publish.page.markdown import markdown_table, say
@@ -13,6 +14,7 @@ __all__ = [
     "SavedForecast",
     "build_book",
     "build_record",
+    "cached_backtest",
     "code_reference",
     "headlines",
     "markdown_table",

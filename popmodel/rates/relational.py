@@ -75,14 +75,13 @@ def shrink_rates(
     observed = membership @ events.ravel()
     group, cell = np.nonzero(membership)
 
+    # Each cell's share of its group's events. Sparse, since most groups are one cell.
+    shares = scipy.sparse.csr_array(membership, dtype=float)
     log_rates = prior_mean
     for _ in range(_MOST_PASSES):
         by_cell = exposure * np.exp(log_rates)
         expected = np.bincount(group, by_cell[cell])
-        # Sparse, since most groups are one cell.
-        shares = scipy.sparse.csr_array(
-            (by_cell[cell] / expected[group], (group, cell)), membership.shape
-        )
+        shares.data[:] = by_cell[cell] / expected[group]
         # Near the present rates, a count is a normal observation with a variance of 1 / expected.
         working_values = shares @ (log_rates - prior_mean) + observed / expected - 1
         with_groups = shares @ standard.covariance

@@ -394,6 +394,16 @@ def as_variable(dims: Sequence[Hashable], values: Array, attrs: Any = None) -> x
     return xr.Variable(dims, values, attrs, fastpath=True)
 
 
+def as_coordinates(labels: Mapping[str, Sequence[object]]) -> xr.Coordinates:
+    """Each axis with its labels, also without importing dask."""
+    indexes = {}
+    variables = {}
+    for axis, values in labels.items():
+        indexes[axis] = xr.indexes.PandasIndex(pd.Index(values), axis, np.array(values).dtype)
+        variables.update(indexes[axis].create_variables())
+    return xr.Coordinates(variables, dict(indexes))
+
+
 def joint_credit(datasets: Iterable[Dataset]) -> str:
     """The publishers of several datasets, for a figure's source line.
 

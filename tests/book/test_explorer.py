@@ -13,7 +13,13 @@ from places import make_place
 import popmodel
 from popmodel._csv import unguarded
 from popmodel.plots import rounded_people
-from popmodel.publish.explorer.build import FOLDER, PATHS, add_explorer, plan_explorer
+from popmodel.publish.explorer.build import (
+    FOLDER,
+    PATHS,
+    add_explorer,
+    explorer_scripts,
+    plan_explorer,
+)
 from popmodel.publish.explorer.numbers import MEASURES
 from popmodel.sources import un_projection, un_yearly_population
 
@@ -219,7 +225,7 @@ def test_the_readers_own_places_stay_text_and_their_problems_are_told(explore, h
     shutil.copytree(html / "_static", tmp_path / "_static", ignore=leave_out)
     own = {"country": "Upton", "data": [str(tmp_path / "towns.csv")], "explore": []}
     tasks = plan_explorer(own | {"base_year": None, "paths": 20, "seed": 0})
-    add_explorer(tasks, tmp_path, fresh=False, progress=False)
+    add_explorer(explorer_scripts(tasks, fresh=False, progress=False), tmp_path)
     lost = [task.place.country.name for task in tasks].index("Lost")
     (tmp_path / FOLDER / f"{lost}.js").unlink()
 

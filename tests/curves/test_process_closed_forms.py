@@ -136,8 +136,8 @@ def test_neighbouring_outliers_settle_in_a_few_rounds(monkeypatch):
     values = VALUES + 6 * (YEARS == 2004) - 5 * (YEARS == 2005) + 4 * (YEARS == 1999)
     rounds = []
 
-    def checked(precision, departures, extra_noise, least, threshold):
-        found = reweighted(precision, departures, extra_noise, least, threshold)
+    def checked(precision, departures, extra_noise, least, threshold, outliers):
+        found = reweighted(precision, departures, extra_noise, least, threshold, outliers)
         # The value that went last saw all the others' new noise, so it is just at its limit.
         after = np.linalg.inv(np.linalg.inv(precision) + np.diag(found - extra_noise))
         before = abs(precision @ departures) / np.sqrt(precision.diagonal())

@@ -24,9 +24,10 @@ from popmodel.forecast.observed.labels import distinct_labels
 from popmodel.forecast.regions.forward import simulate_regions
 from popmodel.forecast.regions.model import fit_regions
 from popmodel.forecast.regions.places import RegionNames, Regions, load_regions
-from popmodel.forecast.simulation.forward import MOST_PATHS, simulate
+from popmodel.forecast.simulation.forward import MOST_PATHS, simulate_groups
 from popmodel.forecast.simulation.groups import BROAD_GROUPS, AgeGroup
-from popmodel.forecast.simulation.result import Forecast, checked_level, summarise
+from popmodel.forecast.simulation.recorded import recorded
+from popmodel.forecast.simulation.result import checked_level, summarise
 from popmodel.sources import Dataset, joint_credit, load_countries
 from popmodel.sources.files import DataPaths
 
@@ -34,10 +35,13 @@ _HORIZONS = (5, 10, 15)
 _ENOUGH_HISTORY = 14
 _EARLIEST_BASE_YEAR = 1975
 _GROUPS = {**BROAD_GROUPS, "18-24": AgeGroup(18, 24)}
+_MEASURED = {name: _GROUPS.get(name, AgeGroup(0)) for name in MEASURES}  # with the total
+_MANY_PLACES = 16
 _COLUMNS = "model country base_year horizon measure actual lower median upper population"
 _log = logging.getLogger("popmodel")
 
 _Row = tuple[Any, ...]
+_Counts = dict[int, float]  # by year
 _Tables = dict[str, Array]  # for each measure: lower, median and upper, by years ahead
 
 
@@ -167,7 +171,9 @@ def backtest(
         rows = _run_together(together, cases, model, fitting | running, options | running)
         cases = cases if rivals else []
     title = "Backtesting" if progress and cases else None
-    for own_rows, own_notes in in_jobs(run, cases, workers, title):
+    # A place's cases share some of their work, if one process has them all.
+    batch = len(cases) // len(places) if len(places) >= _MANY_PLACES else 0
+    for own_rows, own_notes in in_jobs(run, cases, workers, title, batch):
         if together:
             own_rows = [("alone" if name == model else name, *rest) for name, *rest in own_rows]
         rows += own_rows
@@ -227,7 +233,9 @@ def _run_together(
         ).places
         for k, case in own_cases.items():
             forecast = forecasts[case.place.name]
-            rows[k] = _scored(case, _observed(forecast), {model: _tables(forecast)})
+            sizes = np.stack([forecast.draws[measure] for measure in MEASURES], axis=1)
+            tables = {model: _tables(sizes, forecast.level)}
+            rows[k] = _scored(case, _observed(forecast.model.dataset), tables)
     return [row for k in sorted(rows) for row in rows[k]]
 
 
@@ -282,25 +290,29 @@ def _run(
     case: _Case, model: str, rivals: bool, fitting: dict[str, Any], **options: Any
 ) -> tuple[list[_Row], list[str]]:
     """One case's rows, the tested model's first, and a note on any rival that was left out."""
-    forecast = _forecast(case, model, fitting, options)
-    observed = _observed(forecast)
-    tables = {model: _tables(forecast)}
+    observed = _observed(case.place.dataset)
+    tables = {model: _forecast(case, model, fitting, **options)}
     notes = []
     if rivals and model != "thesis":
         try:
-            tables["thesis"] = _tables(_forecast(case, "thesis", {}, options))
+            tables["thesis"] = _forecast(case, "thesis", {}, **options)
         except InputError as error:
             notes.append(f"{case.place.name}: no thesis model from {case.base_year}. {error}")
     if rivals:
-        tables |= _simple_rivals(forecast, observed)
+        tables |= _simple_rivals(case, observed)
     return _scored(case, observed, tables), notes
 
 
-def _observed(forecast: Forecast) -> dict[str, pd.Series]:
-    return {measure: forecast.observed(measure) for measure in MEASURES}
+def _observed(dataset: Dataset) -> dict[str, _Counts]:
+    """Each measure, in the years whose open age does not split its group."""
+    found = {measure: recorded(dataset, measure, group) for measure, group in _MEASURED.items()}
+    return {
+        measure: {year: float(size) for year, size in sizes.items() if not np.isnan(size)}
+        for measure, sizes in found.items()
+    }
 
 
-def _scored(case: _Case, observed: dict[str, pd.Series], tables: dict[str, _Tables]) -> list[_Row]:
+def _scored(case: _Case, observed: dict[str, _Counts], tables: dict[str, _Tables]) -> list[_Row]:
     """Each model's rows for one case, which end with the population on the base date."""
     rows = []
     for name, by_measure in tables.items():
@@ -311,29 +323,28 @@ def _scored(case: _Case, observed: dict[str, pd.Series], tables: dict[str, _Tabl
 
 
 def _forecast(
-    case: _Case, model: str, fitting: dict[str, Any], options: dict[str, Any]
-) -> Forecast:
+    case: _Case, model: str, fitting: dict[str, Any], paths: int, seed: int, level: float
+) -> _Tables:
     fitted = fit_model(case.place.dataset, model, base_year=case.base_year, **fitting)
-    horizon = max(case.horizons)
-    return simulate(
-        fitted, horizon=horizon, age_groups=_GROUPS, pyramid_years=[], workers=1, **options
-    )
+    sizes = simulate_groups(fitted, _MEASURED.values(), max(case.horizons), paths, seed)
+    return _tables(sizes, level)
 
 
-def _tables(forecast: Forecast) -> _Tables:
-    draws = np.stack([forecast.draws[measure] for measure in MEASURES], axis=1)
-    summary = summarise(draws, forecast.level)
+def _tables(sizes: Array, level: float) -> _Tables:
+    """From the sizes by path, measure and year."""
+    summary = summarise(sizes, level)
     bounds = np.stack([summary["lower"], summary["median"], summary["upper"]], axis=-1)
     return dict(zip(MEASURES, bounds, strict=True))
 
 
-def _simple_rivals(forecast: Forecast, observed: dict[str, pd.Series]) -> dict[str, _Tables]:
+def _simple_rivals(case: _Case, observed: dict[str, _Counts]) -> dict[str, _Tables]:
     """The rivals that give one number a year, which stands as their median."""
-    cohorts = hamilton_perry(forecast.model.dataset, forecast.years, forecast.groups)
-    line = {measure: straight_line(observed[measure], forecast.years) for measure in MEASURES}
+    years = case.base_year + np.arange(max(case.horizons) + 1)
+    cohorts = hamilton_perry(case.place.dataset, years, _MEASURED)
+    line = {measure: straight_line(pd.Series(observed[measure]), years) for measure in MEASURES}
 
     def as_median(guesses: pd.Series) -> Array:
-        bounds = np.full((len(forecast.years), 3), np.nan)
+        bounds = np.full((len(years), 3), np.nan)
         if len(guesses):  # a rival needs an earlier count
             bounds[:, 1] = guesses.to_numpy()
         return bounds
@@ -344,13 +355,13 @@ def _simple_rivals(forecast: Forecast, observed: dict[str, pd.Series]) -> dict[s
     }
 
 
-def _rows(model: str, case: _Case, measure: str, observed: pd.Series, bounds: Array) -> list[_Row]:
+def _rows(model: str, case: _Case, measure: str, observed: _Counts, bounds: Array) -> list[_Row]:
     """A row for each horizon that has both a forecast and a count."""
     rows = []
     for horizon in case.horizons:
         year = case.base_year + horizon
         lower, median, upper = bounds[horizon]
-        if year in observed.index and not np.isnan(median):
+        if year in observed and not np.isnan(median):
             labels = (model, case.place.code, case.base_year, horizon, measure)
             rows.append((*labels, observed[year], lower, median, upper))
     return rows

@@ -117,6 +117,27 @@ def simulate(
     return Forecast(model, years, active, seed, level, exact, groups, draws, record.pyramids)
 
 
+def simulate_groups(
+    model: FittedModel, groups: Iterable[AgeGroup], horizon: int, paths: int, seed: int
+) -> Array:
+    """The same paths as :func:`simulate`, but only the groups' sizes: by path, group and year."""
+    masks = np.array([group.mask().ravel() for group in groups], float)
+    check_size(paths, len(masks) * (horizon + 1))
+    sizes = np.empty((paths, len(masks), horizon + 1))
+    sizes[..., 0] = masks @ model.population.ravel()
+
+    def run_chunk(chunk: tuple[slice, Streams]) -> None:
+        rows, streams = chunk
+        count = rows.stop - rows.start
+        rates = draw_rates(model, horizon, count, streams)
+        for t, step in enumerate(_steps(model, rates, count, streams["branching"]), 1):
+            sizes[rows, :, t] = step.population.reshape(count, -1) @ masks.T
+
+    with one_blas_thread():
+        list(in_threads(run_chunk, chunks(model, seed, paths, model.sources), workers=1))
+    return sizes
+
+
 def expected_population(model: FittedModel, horizon: int = 15) -> Array:
     """The matrix projection under the central rates: N(t + 1) = A(t) N(t), plus net migrants.
 

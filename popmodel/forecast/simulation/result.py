@@ -57,14 +57,21 @@ def summarise(draws: Array, level: float) -> dict[str, Array]:
 
 def _summary(draws: Array, tail: float) -> Array:
     """Each column's mean, lower quantile, median and upper quantile."""
-    empty = np.isnan(draws).all(axis=0)
-    values = np.where(empty, 0, draws)  # or numpy would warn of them
-    # numpy's functions that skip NaN are slow, and make more copies.
-    has_gaps = np.isnan(values).any()
-    mean_of, quantiles_of = (np.nanmean, np.nanquantile) if has_gaps else (np.mean, np.quantile)
-    mean = mean_of(values, axis=0, dtype=float)
-    quantiles = quantiles_of(values, [tail, 0.5, 1 - tail], axis=0, overwrite_input=True)
-    return np.where(empty, np.nan, [mean, *quantiles])
+    known = ~np.isnan(draws)
+    counts = known.sum(axis=0)
+    mean = draws.sum(axis=0, dtype=float, where=known) / np.where(counts, counts, np.nan)
+    return np.array([mean, *quantiles(draws, [tail, 0.5, 1 - tail])])
+
+
+def quantiles(draws: Array, shares: list[float]) -> Array:
+    """``np.nanquantile`` over the first axis, but several times faster, and silent."""
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort()  # NaN goes last
+    last = (~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1
+    position = last.clip(min=0) * np.array(shares)
+    below = np.take_along_axis(ordered, np.floor(position).astype(int), -1)
+    above = np.take_along_axis(ordered, np.ceil(position).astype(int), -1)
+    return np.moveaxis(below + position % 1 * (above - below), -1, 0)
 
 
 def check_measure(measure: str, measures: Collection[str]) -> None:

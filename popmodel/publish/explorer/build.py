@@ -25,7 +25,7 @@ from popmodel.sources import load_data
 FOLDER = "_static/explorer/places"
 PATHS = 200
 PATHS_AT_HOME = 1000  # for the book's own place, which most readers see, and see first
-_VERSIONS_KEPT = 4  # in the cache; each is some 17 MB
+_VERSIONS_KEPT = 4  # in the cache; each is some 8 MB
 
 
 @dataclass(frozen=True)
@@ -55,16 +55,21 @@ def plan_explorer(parameters: Mapping[str, Any]) -> list[Task]:
     return tasks
 
 
-def add_explorer(tasks: list[Task], html: Path, *, fresh: bool, progress: bool) -> None:
-    """Write a script for each place, and their list. Files are numbered, as names may be odd."""
+def explorer_scripts(tasks: list[Task], *, fresh: bool, progress: bool) -> dict[str, str]:
+    """A script for each place, and their list. Files are numbered, as names may be odd."""
     if not tasks:
-        return
-    folder = html / FOLDER
-    folder.mkdir(parents=True, exist_ok=True)
+        return {}
+    scripts = {"list.js": call("popmodel.explore", _contents(tasks))}
     for number, numbers in enumerate(_all_numbers(tasks, fresh, progress)):
-        script = call("popmodel.placeLoaded", number, deflated(numbers))
-        (folder / f"{number}.js").write_text(script, encoding="ascii")
-    (folder / "list.js").write_text(call("popmodel.explore", _contents(tasks)), encoding="ascii")
+        scripts[f"{number}.js"] = call("popmodel.placeLoaded", number, numbers)
+    return scripts
+
+
+def add_explorer(scripts: Mapping[str, str], html: Path) -> None:
+    """Write the scripts where the front page looks for them."""
+    for name, script in scripts.items():
+        (html / FOLDER).mkdir(parents=True, exist_ok=True)
+        (html / FOLDER / name).write_text(script, encoding="ascii")
 
 
 def _contents(tasks: list[Task]) -> dict[str, Any]:
@@ -84,13 +89,13 @@ def _contents(tasks: list[Task]) -> dict[str, Any]:
     }
 
 
-def _all_numbers(tasks: list[Task], fresh: bool, progress: bool) -> list[Any]:
+def _all_numbers(tasks: list[Task], fresh: bool, progress: bool) -> list[str]:
     """The cache has a folder for each version of the software and data. No chapter affects it."""
     root = cache_folder() / "explorer"
     sources = {task.data for task in tasks}
     folders = {data: root / fingerprint(new_notebook(), {"data": list(data)}) for data in sources}
     entries = [folders[task.data] / _entry_name(task) for task in tasks]
-    found = {entry: None if fresh else _recall(entry) for entry in entries}
+    found: dict[Path, Any] = {entry: None if fresh else _recall(entry) for entry in entries}
     missing = [pair for pair in zip(tasks, entries, strict=True) if found[pair[1]] is None]
     if missing:
         computed = in_jobs(_compute_and_keep, missing, None, "Explorer" if progress else None)
@@ -113,16 +118,16 @@ def _recall(entry: Path) -> Any:
         return None
 
 
-def _compute_and_keep(work: tuple[Task, Path]) -> dict[str, Any]:
+def _compute_and_keep(work: tuple[Task, Path]) -> str:
     """Each place is kept as soon as it is done, so an interrupted build loses little."""
     task, entry = work
     own = task.place.own
     if isinstance(own, InputError):
-        return problem(own)
+        return deflated(problem(own))
     dataset = load_data(task.place.country.code) if own is None else own
-    numbers = place_numbers(dataset, task.paths, task.seed, task.base_year)
+    numbers = deflated(place_numbers(dataset, task.paths, task.seed, task.base_year))
     with contextlib.suppress(OSError):  # a cache that cannot be written costs only time
-        write_atomically(entry, json.dumps(numbers, separators=(",", ":")).encode())
+        write_atomically(entry, json.dumps(numbers).encode())
     return numbers
 
 

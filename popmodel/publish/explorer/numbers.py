@@ -10,6 +10,7 @@ from popmodel.errors import InputError
 from popmodel.forecast import Forecast, base_years, fit_model, simulate
 from popmodel.forecast.models.base import LONGEST_TESTED, choose_base_year
 from popmodel.forecast.models.fit import MODELS
+from popmodel.forecast.simulation.result import quantiles
 from popmodel.plots.past import yearly_past
 from popmodel.publish.explorer.packing import Packed, packed
 from popmodel.publish.page.setup import _without_folders as without_folders
@@ -123,8 +124,8 @@ def _summary(forecast: Forecast) -> dict[str, Any]:
     levels = _FAN if is_ours else _INTERVAL
     fans = {}
     for measure in MEASURES:
-        quantiles = _quantiles(forecast.draws[measure], levels)
-        fans[measure] = {name: packed(values, _FAN_DIGITS) for name, values in quantiles.items()}
+        bounds = _quantiles(forecast.draws[measure], levels)
+        fans[measure] = {name: packed(values, _FAN_DIGITS) for name, values in bounds.items()}
     return {
         "end": int(forecast.years[-1]),
         "warnings": [without_folders(warning) for warning in forecast.model.warnings],
@@ -136,12 +137,7 @@ def _summary(forecast: Forecast) -> dict[str, Any]:
 
 def _quantiles(draws: Array, levels: dict[str, float]) -> dict[str, Array]:
     """Over the paths that have a value, as in a forecast's tables."""
-    shares = list(levels.values())
-    if np.isnan(draws).any():  # the median age of a place that has died out
-        quantiles = pd.DataFrame(draws).quantile(shares).to_numpy()
-    else:
-        quantiles = np.quantile(draws, shares, axis=0)
-    return dict(zip(levels, quantiles, strict=True))
+    return dict(zip(levels, quantiles(draws, list(levels.values())), strict=True))
 
 
 def _in_groups(people: Array) -> Array:

@@ -27,6 +27,7 @@ from popmodel.publish.notebooks.solutions import (
     mark_private_cells,
     without_solutions,
 )
+from popmodel.publish.page.backtests import forget_backtests
 
 _log = logging.getLogger("popmodel")
 _MOST_KERNELS = 4  # each holds a simulation in memory
@@ -59,6 +60,8 @@ def execute_all(
     """
     if student and instructor:
         raise InputError("An edition is the student's or the instructor's: choose one.")
+    if fresh:
+        forget_backtests()
     with kernels_for(len(tasks)) as kernel:
         settings = _Settings(instructor, fresh, pdf, kernel)
         pool = ThreadPoolExecutor(min(joblib.cpu_count(), _MOST_KERNELS))

@@ -58,7 +58,7 @@ def build_book(
     The paths of the front page and, if it was built, of the PDF.
     """
     require_book_tools()
-    from popmodel.publish.explorer.build import add_explorer, plan_explorer
+    from popmodel.publish.explorer.build import add_explorer, explorer_scripts, plan_explorer
     from popmodel.publish.notebooks.chapters import list_chapters
     from popmodel.publish.notebooks.execute import execute_all
     from popmodel.publish.notebooks.parameters import check_parameters
@@ -84,10 +84,12 @@ def build_book(
         staged = Path(work).resolve() / "book"
         stage(BUNDLE, settings, notebooks, staged)
         _log.info("Rendering the web pages and the PDF" if pdf else "Rendering the web pages")
-        with ThreadPoolExecutor(1) as beside:
+        with ThreadPoolExecutor(2) as beside:
             typesetting = beside.submit(render_pdf, staged) if pdf else None
-            html = render_html(staged)
-            add_explorer(explorer, html, fresh=fresh, progress=progress)
+            rendering = beside.submit(render_html, staged)
+            scripts = explorer_scripts(explorer, fresh=fresh, progress=progress)
+        html = rendering.result()
+        add_explorer(scripts, html)
         printed = typesetting.result() if typesetting else None
         add_downloads(BUNDLE, notebooks, printed, html)
         rendered = [path for path in sorted(html.rglob("*")) if path.is_file()]

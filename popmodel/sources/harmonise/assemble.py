@@ -9,7 +9,15 @@ import xarray as xr
 from popmodel._types import FEMALE, MAX_AGE, SEXES, Array
 from popmodel.errors import InputError, spans
 from popmodel.sources.countries import Country
-from popmodel.sources.dataset import BOTH, JULY, Dataset, Partial, as_variable, counts_of
+from popmodel.sources.dataset import (
+    BOTH,
+    JULY,
+    Dataset,
+    Partial,
+    as_coordinates,
+    as_variable,
+    counts_of,
+)
 from popmodel.sources.harmonise import one_sex, single_ages
 from popmodel.sources.harmonise.exposures import adjacent_means, between_censuses
 from popmodel.sources.harmonise.series import Chooser, Series, with_method
@@ -294,5 +302,4 @@ def as_arrays(by_quantity: dict[str, dict[int, Array]]) -> xr.Dataset:
             grid[years.index(year), ..., : values.shape[-1]] = values
         grid.flags.writeable = False
         variables[name] = as_variable(dims, grid)
-    labels = {dim: as_variable([dim], np.array(values)) for dim, values in coords.items()}
-    return xr.Dataset(variables, labels)
+    return xr.Dataset(variables, as_coordinates(coords))

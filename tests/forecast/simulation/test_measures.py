@@ -12,6 +12,7 @@ import popmodel
 from popmodel import InputError, fit_model, life_table, load_data, simulate
 from popmodel.forecast import AgeGroup
 from popmodel.forecast.simulation.indicators import INDICATORS, of_ages, of_rates
+from popmodel.forecast.simulation.result import quantiles
 
 SEXES = ("female", "male")
 
@@ -36,6 +37,16 @@ def test_life_expectancy_agrees_with_the_life_table_for_any_rates():
     for index, sex in enumerate(SEXES):
         expected = life_table(rates[:, :, index], sex).ex[..., 0]
         assert found[f"life_expectancy_{sex}"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("paths", [1, 2, 7, 200])
+def test_quantiles_are_numpys_over_the_paths_that_have_a_value(paths):
+    rng = np.random.default_rng(paths)
+    draws = rng.normal(size=(paths, 3, 4))
+    draws[1:][rng.random(draws[1:].shape) < 0.3] = np.nan
+    shares = [0, 0.05, 0.5, 0.975, 1]
+    assert quantiles(draws, shares) == pytest.approx(np.nanquantile(draws, shares, axis=0))
+    assert np.isnan(quantiles(np.nan * draws, shares)).all()
 
 
 def test_nobody_outlives_a_rate_above_two():

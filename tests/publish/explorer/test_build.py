@@ -10,7 +10,7 @@ from places import make_place
 
 from popmodel import InputError
 from popmodel.publish.explorer import build
-from popmodel.publish.explorer.build import FOLDER, add_explorer, plan_explorer
+from popmodel.publish.explorer.build import FOLDER, add_explorer, explorer_scripts, plan_explorer
 
 DEFAULTS = {
     "country": "BG",
@@ -61,7 +61,9 @@ def computed(monkeypatch):
 
 
 def test_a_book_without_the_parameter_has_no_explorer(tmp_path):
-    add_explorer(plan_explorer({"country": "BG"}), tmp_path, fresh=False, progress=False)
+    add_explorer(
+        explorer_scripts(plan_explorer({"country": "BG"}), fresh=False, progress=False), tmp_path
+    )
     assert list(tmp_path.iterdir()) == []
 
 
@@ -84,7 +86,7 @@ def test_with_data_it_has_the_readers_places_and_says_which_is_faulty(towns, tmp
     assert len(plan(**own, explore=["all"])) == 190
     tasks = plan(**own)
     assert names(tasks) == ["Upton", "Downton", "Gapton"]
-    add_explorer(tasks, tmp_path, fresh=False, progress=False)
+    add_explorer(explorer_scripts(tasks, fresh=False, progress=False), tmp_path)
     assert computed == ["Upton", "Downton"]
     problem = written(tmp_path, 2)["problem"]
     assert "40" in problem and str(tmp_path) not in problem
@@ -100,7 +102,7 @@ def test_only_what_changed_is_computed_again(towns, tmp_path, computed):
     def run(fresh=False, **given):
         computed.clear()
         own = {"country": "Upton", "data": [str(towns)], "explore": ["ES"]}
-        add_explorer(plan(**own | given), tmp_path, fresh=fresh, progress=False)
+        add_explorer(explorer_scripts(plan(**own | given), fresh=fresh, progress=False), tmp_path)
         return list(computed)
 
     assert run() == ["Upton", "Spain"]
@@ -117,5 +119,5 @@ def test_only_what_changed_is_computed_again(towns, tmp_path, computed):
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path, monkeypatch, computed):
     (tmp_path / "file").write_text("")
     monkeypatch.setenv("POPMODEL_CACHE", str(tmp_path / "file"))
-    add_explorer(plan(explore=["BG"]), tmp_path, fresh=False, progress=False)
+    add_explorer(explorer_scripts(plan(explore=["BG"]), fresh=False, progress=False), tmp_path)
     assert written(tmp_path, 0) == {"seed": 0}

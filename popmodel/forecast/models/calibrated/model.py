@@ -89,10 +89,10 @@ class CalibratedModel(FittedModel):
 
     def death_rates(self, years: ArrayLike, paths: int | None = None, seed: Seed = None) -> Array:
         log_rates = self.mortality.curves(years, paths, seed)
-        learned = is_learned(self.calibration, "mortality")
-        lowest = lowest_log_rates(self.mortality) if learned else -np.inf
         # In place, since these are a simulation's largest arrays.
-        log_rates.clip(lowest, _HIGHEST_LOG_RATE, out=log_rates)
+        log_rates.clip(-np.inf, _HIGHEST_LOG_RATE, out=log_rates)
+        if is_learned(self.calibration, "mortality"):
+            np.maximum(log_rates, lowest_log_rates(self.mortality), out=log_rates)
         rates = np.exp(log_rates, out=log_rates)
         years_and_paths = rates.shape[:2]
         return rates.reshape(*years_and_paths, len(SEXES), -1)

@@ -12,6 +12,7 @@ import signal
 import sys
 
 LIBRARIES = [
+    "ipykernel.debugger",
     "ipykernel.kernelapp",
     "matplotlib.backends.backend_svg",
     "matplotlib.pyplot",
@@ -20,12 +21,26 @@ LIBRARIES = [
     "scipy.stats",
     "xarray",
 ]
+# Only some chapters need these, so they are loaded only once many are being run.
+SLOW_LIBRARIES = ["joblib", "numba", "skfda", "skfda.preprocessing.dim_reduction"]
+MANY = 3
+
+
+def _load(libraries: list[str]) -> None:
+    gc.disable()
+    for library in libraries:
+        importlib.import_module(library)
+    gc.freeze()  # no kernel need search these objects for garbage
+    gc.enable()
 
 
 def _serve() -> list[str] | None:
     """Returns the kernel's arguments in each child, and nothing in the parent when input ends."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the system then clears up after a kernel
-    for line in sys.stdin:
+    for count, line in enumerate(sys.stdin, 1):
+        if count == MANY:
+            _load(SLOW_LIBRARIES)
+            sys.modules["numba"].njit(lambda: 0)()  # its first function loads most of it
         child = os.fork()
         if child == 0:
             return json.loads(line)
@@ -47,8 +62,6 @@ if __name__ == "__main__":
     os.environ["JPY_PARENT_PID"] = str(os.getpid())  # a kernel stops when its parent does
     if not os.environ.get("MPLBACKEND"):  # ipykernel would set this, but too late
         os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
-    for library in LIBRARIES:
-        importlib.import_module(library)
-    gc.freeze()  # no kernel need search these objects for garbage
+    _load(LIBRARIES)
     if (arguments := _serve()) is not None:
         _become_kernel(arguments)

@@ -7,6 +7,7 @@ from popmodel.publish.site.sphinx_extension import (
     citations,
     latex,
     numbers,
+    shortcuts,
     solutions,
     web,
 )
@@ -15,6 +16,6 @@ from popmodel.publish.site.sphinx_extension import (
 def setup(app: Sphinx) -> dict[str, bool]:
     """Sphinx's entry point."""
     # In this order: the index and the numbers are placed before the solutions move.
-    for part in (numbers, citations, web, back_index, latex, solutions):
+    for part in (numbers, citations, web, back_index, latex, solutions, shortcuts):
         part.connect(app)
     return {"parallel_read_safe": True}
