@@ -7,7 +7,7 @@ from popmodel._types import Array
 from popmodel.branching.compiled_draws import binomial_quantiles
 
 EXACT_BELOW_VARIANCE = 25.0
-_ROW = 64
+_ROW = 64  # counts that the compiled loops draw side by side
 _COMPILED_FROM = 1000  # counts at once; fewer would not repay the loading of the compiler
 
 

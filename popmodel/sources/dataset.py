@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from popmodel._checks import whole_number
 from popmodel._types import MAX_AGE, SEX_RATIO, SEXES, Array
@@ -399,7 +400,7 @@ def as_coordinates(labels: Mapping[str, Sequence[object]]) -> xr.Coordinates:
     indexes = {}
     variables = {}
     for axis, values in labels.items():
-        indexes[axis] = xr.indexes.PandasIndex(pd.Index(values), axis, np.array(values).dtype)
+        indexes[axis] = PandasIndex(pd.Index(values), axis, np.array(values).dtype)
         variables.update(indexes[axis].create_variables())
     return xr.Coordinates(variables, dict(indexes))
 

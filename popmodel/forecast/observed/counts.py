@@ -88,12 +88,13 @@ def as_known_in(dataset: Dataset, base_year: int) -> Dataset:
     """The dataset without anything that happened after the base date."""
     years = dataset._grid("year")
     known = {}
-    for name in map(str, dataset.arrays):
-        last_year = base_year if name == "population" else last_known_year(dataset, base_year)
-        values = dataset._grid(name).astype(float)
-        values[years > last_year] = np.nan
+    for name in dataset.arrays:
         variable = dataset.arrays.variables[name]
-        known[name] = as_variable(variable.dims, values, variable.attrs)
+        if "year" in variable.dims and variable.dtype.kind in "fiu":
+            last_year = base_year if name == "population" else last_known_year(dataset, base_year)
+            values = variable.values.astype(float)
+            values.swapaxes(0, variable.dims.index("year"))[years > last_year] = np.nan
+            known[name] = as_variable(variable.dims, values, variable.attrs)
     arrays = dataset.arrays.assign(known)
     parent = None if dataset.parent is None else as_known_in(dataset.parent, base_year)
     return replace(dataset, arrays=arrays, parent=parent)

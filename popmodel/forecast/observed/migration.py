@@ -187,7 +187,7 @@ class _Key(NamedTuple):
         return np.frombuffer(self.contents).reshape(self.shape)
 
 
-@lru_cache(maxsize=128)  # one place's base years share most of their periods
+@lru_cache(maxsize=512)  # one place's base years share most of their periods
 def _residual_from(
     before: _Key, after: _Key, mortality: _Key, fertility: _Key, sex_ratio: float
 ) -> Residual:

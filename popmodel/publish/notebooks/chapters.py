@@ -2,7 +2,9 @@
 
 import ast
 import re
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +41,7 @@ class Chapter:
     def read(self) -> NotebookNode:
         """The page as a notebook. Each cell's metadata says where in the source it stands."""
         text = self.source.read_text(encoding="utf-8")
-        notebook = myst_to_notebook(text, add_source_map=True)
+        notebook = deepcopy(_parsed(text))
         lines = notebook.metadata.pop("source_map")
         notebook.metadata.pop("jupytext", None)
         for number, (cell, line) in enumerate(zip(notebook.cells, lines, strict=True), 1):
@@ -65,6 +67,11 @@ class Chapter:
             return {ast.unparse(line.targets[0]): ast.literal_eval(line.value) for line in lines}
         except (SyntaxError, ValueError) as error:
             raise BuildError(f"{self.source}: a parameter is not a plain value: {error}") from None
+
+
+@lru_cache(maxsize=128)  # a build asks for each page several times
+def _parsed(text: str) -> NotebookNode:
+    return myst_to_notebook(text, add_source_map=True)
 
 
 def list_chapters(root: Path) -> list[Chapter]:

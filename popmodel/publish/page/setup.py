@@ -34,10 +34,14 @@ def start_chapter(country: str, data: DataPaths = None) -> Dataset:
     -------
     The country's dataset.
     """
+    import matplotlib.pyplot as plt
     from matplotlib_inline.backend_inline import set_matplotlib_formats
 
     use_style()
     set_matplotlib_formats("svg", "pdf")
+    if "inline" in plt.get_backend():  # which draws each figure once unseen, through this hook
+        plt.close(plt.figure())  # the first figure installs it
+        plt.uninstall_repl_displayhook()
     logging.getLogger("popmodel").setLevel(logging.ERROR)
     return load_data(country, data)
 

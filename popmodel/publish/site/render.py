@@ -11,7 +11,13 @@ from pathlib import Path
 from popmodel.errors import BuildError
 
 # Sphinx makes millions of small objects and keeps them, so a search for garbage seldom pays.
-_START = "import gc; gc.set_threshold(200_000); from jupyter_book.cli.main import main; main()"
+_START = """
+import atexit, gc
+gc.set_threshold(200_000)
+atexit.register(gc.freeze)
+from jupyter_book.cli.main import main
+main()
+"""
 _JUPYTER_BOOK = [sys.executable, "-c", _START]
 # LaTeX exits with 0 after printing "??" for a reference, or a blank for a letter.
 _SILENT_FAULTS = re.compile(r"^.*(?:Warning: .*undefined|Missing character).*$", re.M)

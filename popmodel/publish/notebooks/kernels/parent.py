@@ -60,6 +60,7 @@ def _become_kernel(arguments: list[str]) -> None:
 
 if __name__ == "__main__":
     os.environ["JPY_PARENT_PID"] = str(os.getpid())  # a kernel stops when its parent does
+    os.environ["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"  # or the debugger warns as it loads
     if not os.environ.get("MPLBACKEND"):  # ipykernel would set this, but too late
         os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
     _load(LIBRARIES)

@@ -1,5 +1,7 @@
-"""Work that Sphinx and its extensions would do again for every reference. No page changes."""
+"""Ways to make Sphinx quicker, none of which changes a page."""
 
+import os
+import sys
 from functools import cache
 from typing import Any
 
@@ -7,6 +9,8 @@ from pybtex.backends import plaintext
 from pybtex.plugin import register_plugin
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
+
+_MOST_WRITERS = 4
 
 
 class _ReadOnce:
@@ -29,8 +33,15 @@ def _read_targets_once(app: Sphinx, env: BuildEnvironment) -> None:
         vars(domain)["_resolve_numref_xref"] = lambda _, *rest: resolve(read_once, *rest)
 
 
+def _write_side_by_side(app: Sphinx, _: BuildEnvironment) -> None:
+    """Pages are still read in turn, since theorems and exercises are numbered as they come."""
+    if sys.platform == "linux":  # elsewhere it is not safe to fork
+        app.parallel = min(len(os.sched_getaffinity(0)), _MOST_WRITERS)
+
+
 def connect(app: Sphinx) -> None:
     """Join Sphinx's events."""
     app.connect("env-check-consistency", _read_targets_once)
+    app.connect("env-check-consistency", _write_side_by_side)
     # Each citation would search all the installed packages for this.
     register_plugin("pybtex.backends", "plaintext", plaintext.Backend, force=True)
