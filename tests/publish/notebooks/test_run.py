@@ -2,7 +2,7 @@ import made_up
 import nbformat
 import pytest
 
-from popmodel import BuildError, InputError
+from popmodel import BuildError, InputError, _cache
 from popmodel.cli import main
 from popmodel.publish import run_chapter, sweep_chapter
 from popmodel.publish.notebooks import cache
@@ -55,8 +55,8 @@ def test_a_chapter_is_reused_until_its_code_data_or_parameters_change(chapter, t
 
 
 def test_the_packages_code_and_bundled_data_are_part_of_the_key(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache.popmodel, "__file__", str(tmp_path / "__init__.py"))
-    monkeypatch.setattr(cache, "BUNDLE", tmp_path)
+    monkeypatch.setattr(_cache, "__file__", str(tmp_path / "_cache.py"))
+    monkeypatch.setattr(_cache, "BUNDLE", tmp_path)
     (tmp_path / "data").mkdir()
     keys = set()
     for name, text in [("a.py", "1"), ("a.py", "2"), ("data/a.csv", "1"), ("data/a.csv", "2")]:
