@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 from protocols import PROTOCOLS
 
 from popmodel import backtest, fit_model, save_forecast, simulate
@@ -98,7 +99,7 @@ def balance(data: Path) -> None:
 
 
 def scale(count: int) -> None:
-    """Seconds for each stage in one process, and its peak memory."""
+    """Seconds for each stage, the peak memory so far, and that of the processes that fit."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "regions.csv"
         for k, size in enumerate(np.geomspace(200, 1e6, count)):
@@ -107,12 +108,14 @@ def scale(count: int) -> None:
 
         def done(stage: str) -> None:
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-            print(f"{stage}: {time.process_time():.0f} s of CPU so far, {peak:.2f} GB", flush=True)
+            others = sum(each.memory_info().rss for each in psutil.Process().children()) / 1e9
+            elapsed = time.perf_counter() - start
+            print(f"{stage}: {elapsed:.0f} s so far, {peak:.2f} + {others:.2f} GB", flush=True)
 
-        done("made up")
+        start = time.perf_counter()
         regions = load_regions(WHOLE, path)
         done("read")
-        model = fit_regions(regions, workers=1)
+        model = fit_regions(regions)
         done("fitted")
         forecast = simulate_regions(model, paths=1000)
         done("simulated")
