@@ -15,7 +15,7 @@ RECORDS = Path(__file__).parent / "releases"
 
 def test_every_release_still_holds():
     records = {path.stem: json.loads(path.read_bytes()) for path in RECORDS.glob("*.json")}
-    assert "2dbc8be" in records
+    assert {"2dbc8be", "4d6ef40"} <= records.keys()
     today = json.loads(release_surface.as_json(release_surface.surface()))
     broken = [f"{name}: {b}" for name, record in records.items() for b in breaks(record, today)]
     assert not broken, "\n".join(broken)

@@ -87,8 +87,10 @@ def test_the_command_refuses_before_it_loads_any_data(folder, capsys):
     assert "fan.png has changed" in capsys.readouterr().err
 
 
-def test_a_folder_saved_by_the_first_release_is_replaced(forecast, tmp_path):
-    folder = shutil.copytree(FORMAT_1, tmp_path / "saved")
+@pytest.mark.parametrize("name", ["saved_format_1", "saved_4d6ef40_format_1", "saved_format_2"])
+def test_a_folder_saved_by_an_earlier_release_opens_and_is_replaced(forecast, tmp_path, name):
+    folder = shutil.copytree(FORMAT_1.with_name(name), tmp_path / "saved")
+    assert len(read_forecast(folder).pyramid) == 222
     assert read_forecast(save_forecast(forecast, folder)).record["parameters"]["paths"] == 300
 
 

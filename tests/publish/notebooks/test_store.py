@@ -1,9 +1,12 @@
+import shutil
+from pathlib import Path
+
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from popmodel import InputError
-from popmodel.publish.notebooks.store import notebook_bytes, store_notebook, store_sweep
+from popmodel.publish.notebooks.store import notebook_bytes, store_deck, store_notebook, store_sweep
 
 NAMES = ["07-trial-BGR.ipynb", "07-trial-ESP.ipynb", "headlines.csv"]
 
@@ -78,3 +81,24 @@ def test_a_failure_at_any_file_leaves_the_earlier_sweep(tmp_path, contents, lock
     with pytest.raises(PermissionError, match=name):
         store_sweep(sweep(2), tmp_path)
     assert contents(tmp_path) == before
+
+
+def released(name, tmp_path):
+    return shutil.copytree(Path(__file__).parent / f"{name}_format_1", tmp_path / name)
+
+
+def test_what_an_earlier_release_stored_is_known_as_untouched(tmp_path):
+    store_notebook(notebook(1), released("notebook", tmp_path) / "trial.ipynb")
+    store_deck("<p>New.</p>", released("slides", tmp_path) / "trial.html")
+    last = sweep(1)
+    store_sweep(last, released("sweep", tmp_path))
+    assert by_name(tmp_path / "sweep") == last
+    assert list(tmp_path.rglob("*.bak")) == []
+
+
+def test_an_edit_to_what_an_earlier_release_stored_is_kept(tmp_path):
+    path = released("notebook", tmp_path) / "trial.ipynb"
+    edited = path.read_bytes().replace(b"import say", b"import say, slider")
+    path.write_bytes(edited)
+    store_notebook(notebook(1), path)
+    assert by_name(path.parent, "*.bak") == {"trial.ipynb.1.bak": edited}

@@ -1,5 +1,7 @@
 import json
 import os
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -80,3 +82,9 @@ def test_a_build_of_format_1_is_replaced_and_its_edits_are_kept(tmp_path):
     built(tmp_path, "second")
     assert [(out / name).read_text() for name in NAMES] == ["second"] * 3
     assert {p.name: p.read_text() for p in out.rglob("*.bak")} == {"html-index.html.1.bak": "mine"}
+
+
+def test_a_build_of_format_2_is_replaced(tmp_path):
+    out = shutil.copytree(Path(__file__).parent / "build_format_2", tmp_path / "out")
+    built(tmp_path, "second", ["html/index.html"])
+    assert [path.name for path in out.rglob("*.*")] == [".popmodel-build.json", "index.html"]
