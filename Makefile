@@ -11,7 +11,7 @@ EDITION_DATA := _build/downloads
 
 # Options for `popmodel build` go in ARGS: make book ARGS="-p country ES"
 book: $(READY)
-	@hint=$$($(BIN)/python -c 'from popmodel.publish.site.render import missing_tex; print(missing_tex())'); \
+	@hint=$$($(BIN)/python -c 'from popbook.site.render import missing_tex; print(missing_tex())'); \
 	if [ -z "$$hint" ]; then $(POPMODEL) build --pdf $(ARGS); \
 	else $(POPMODEL) build $(ARGS) && echo "$$hint"; fi
 

@@ -32,9 +32,9 @@ sphinx:
     - sphinx_exercise
     - sphinx_proof
     - sphinx-mathjax-offline
-    - popmodel.publish.site.sphinx_extension
-    - popmodel.publish.site.problems
-    - popmodel.publish.explorer.sphinx_extension
+    - popbook.site.sphinx_extension
+    - popbook.site.problems
+    - popbook.explorer.sphinx_extension
   config:
     language: en
     smartquotes_action: q # quotation marks only: "--" in a name or a flag stays as it is

@@ -23,8 +23,8 @@ from protocols import PROTOCOLS, made_up_case, places_of
 
 from popmodel import Dataset, backtest, fit_model, simulate
 from popmodel.forecast import Backtest, CalibratedModel, Calibration
-from popmodel.forecast.models.calibrated.remarks import described
-from popmodel.sources.countries import identify
+from popmodel.forecast.models.calibrated.model import described
+from poptables.countries import identify
 
 KINDS = ("closed", "university", "retirement", "inflow", "outflow")
 

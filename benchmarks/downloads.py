@@ -20,7 +20,7 @@ from pathlib import Path
 
 import numpy as np
 
-from popmodel._bundle import BUNDLE
+from poptables.folders import BUNDLE
 
 PLACES = 555  # countries, and groups of them
 OTHER_VARIANTS = 17

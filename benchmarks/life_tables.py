@@ -24,8 +24,8 @@ from protocols import make_place, places_of
 from popmodel import Dataset, InputError, life_table, load_data, period_life_table
 from popmodel._types import SEXES, Array
 from popmodel.forecast import base_population, life_expectancy_interval
-from popmodel.forecast.observed import counts
-from popmodel.forecast.regions.sums import sum_of
+from popmodel.forecast.regions.places import sum_of
+from popmodel.observed import counts
 from popmodel.sources import Country
 
 YEAR = 2018

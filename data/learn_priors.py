@@ -18,9 +18,9 @@ from prior_likelihood import learn_series
 from prior_settings import ASSUMED, LEARNED
 from prior_standards import Table, learn_standards
 
-from popmodel._files import write_atomically
-from popmodel.forecast.observed.learned import FOLDS, TABLE, fold_of
+from popmodel.observed.standards import FOLDS, TABLE, fold_of
 from popmodel.sources import bundled_countries, load_countries
+from poptables.writing import write_atomically
 
 
 def learn(without: int | None) -> Table:

@@ -21,9 +21,8 @@ from popmodel.forecast.models.calibrated.mortality import (
     past_mortality,
 )
 from popmodel.forecast.models.calibrated.priors import Terms, Traits
-from popmodel.forecast.observed.learned import Learned
-from popmodel.forecast.observed.migration import MigrationHistory
-from popmodel.forecast.observed.standards import fertility_standard, mortality_standard
+from popmodel.observed.migration import MigrationHistory
+from popmodel.observed.standards import Learned, fertility_standard, mortality_standard
 from popmodel.sources import Dataset
 
 BASE_YEARS = (1980, 1990, 2000, 2010)

@@ -13,9 +13,9 @@ from scipy.optimize import minimize
 from popmodel._types import Array
 from popmodel.curves import Dynamics
 from popmodel.curves.process import observation_matrix
-from popmodel.forecast.models.calibrated import transition
+from popmodel.forecast.models.calibrated import fertility
 from popmodel.forecast.models.calibrated.priors import setting
-from popmodel.forecast.observed.learned import Learned
+from popmodel.observed.standards import Learned
 
 _REACH = 4  # how far a coefficient may go from its start, in its own units
 
@@ -63,14 +63,14 @@ class Batch:
             return self._conditioned(table, known)
 
         shape = [self.setting(table, name)[0] for name in ("mean", "retention", "width")]
-        delay = transition.delays(known.T, *shape).T
+        delay = fertility.delays(known.T, *shape).T
         centre, scale, freedom = self._conditioned(table, known - delay)
         # The transition runs year by year, so the plain forecasts are joined by straight lines.
         ahead = self.years[self.past - 1 :] - self.years[self.past - 1]
         steps = np.arange(1, ahead[-1] + 1)
         joining = np.array([np.interp(steps, ahead, one) for one in np.eye(len(ahead))])
         plain = np.c_[known[:, -1] - delay[:, -1], centre] @ joining
-        yearly = transition.delayed(plain.T, known[:, -1], delay[:, -1], *shape)
+        yearly = fertility.delayed(plain.T, known[:, -1], delay[:, -1], *shape)
         return yearly[ahead[1:] - 1].T, scale, freedom
 
     def _conditioned(self, table: Learned, known: Array) -> tuple[Array, Array, Array]:

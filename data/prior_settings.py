@@ -7,8 +7,8 @@ import numpy as np
 from prior_standards import Table
 from scipy.special import logit
 
+from popmodel.forecast.models.calibrated.migration import BROAD_AGES
 from popmodel.forecast.models.calibrated.mortality import LEARNED_KNOTS
-from popmodel.forecast.models.calibrated.movers import BROAD_AGES
 
 
 def terms(constant: float, *others: str) -> dict[str, float]:
@@ -18,7 +18,7 @@ def terms(constant: float, *others: str) -> dict[str, float]:
 _KNOTS = [f"age {age}" for age in LEARNED_KNOTS]
 _BY_LONGEVITY = [f"longevity at {age}" for age in LEARNED_KNOTS]
 _BANDS = [f"age {age}" for age in BROAD_AGES[1:]]
-_OF_MIGRATION = ("size", "longevity", "migration", "swing")
+_OF_MIGRATION = ("size", "longevity", "migration", "volatility")
 
 # The terms of each regression, and where its search starts.
 LEARNED: Table = {

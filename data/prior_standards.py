@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from popmodel._types import SEXES, Array
-from popmodel.forecast.observed.counts import deaths_and_exposure
+from popmodel.observed.counts import deaths_and_exposure
 from popmodel.rates import complete_death_rates
 from popmodel.sources import Dataset
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from poptables.table import SEXES as SEXES
+
 Array = NDArray[Any]
 Function = Callable[[Any], Any]
 Seed = int | np.random.Generator | None
 
-SEXES = ("female", "male")
 FEMALE, MALE = 0, 1
 SEX_RATIO = 1.05
 """Boys born for each girl."""

@@ -1,32 +1,14 @@
 """The exceptions popmodel raises on purpose."""
 
-import difflib
-from collections.abc import Iterable
+from poptables.errors import InputError
+from poptables.errors import did_you_mean as did_you_mean
+from poptables.errors import spans as spans
 
 __all__ = ["BuildError", "InputError"]
 
-
-class InputError(ValueError):
-    """Something the user gave cannot be used. The message says what, where and why."""
+# The readers of files raise it too, so it is defined below them. Tracebacks give its public name.
+InputError.__module__ = __name__
 
 
 class BuildError(RuntimeError):
     """A chapter failed to execute, or the book failed to render."""
-
-
-def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """A sentence offering the nearest choices, with a leading space; empty if none is near."""
-    near = difflib.get_close_matches(word, list(choices), n=3)
-    return f" Did you mean {' or '.join(near)}?" if near else ""
-
-
-def spans(numbers: Iterable[int]) -> str:
-    """Years or ages as short text: 1960, 1961, 1962 and 1970 give ``1960-1962, 1970``."""
-    runs: list[list[int]] = []
-    for number in sorted(set(numbers)):
-        if runs and number == runs[-1][-1] + 1:
-            runs[-1].append(number)
-        else:
-            runs.append([number])
-    words = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
-    return ", ".join(words) or "none"

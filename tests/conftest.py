@@ -60,3 +60,38 @@ def denmark(reference):
         return Triangles(rows[:, 0::2], rows[:, 1::2])
 
     return triangles("dnk_deaths_lexis.txt"), triangles("DNKExposures_lexis.txt")
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Load from a folder of these contents, saved as file0, file1 and so on."""
+
+    def load(*contents, country="BG"):
+        for number, content in enumerate(contents):
+            data = content.encode() if isinstance(content, str) else content
+            (tmp_path / f"file{number}").write_bytes(data)
+        return popmodel.load_data(country, tmp_path)
+
+    return load
+
+
+@pytest.fixture
+def contents():
+    """Every file below a folder, hidden ones too, with its bytes."""
+    return lambda folder: {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def lock(monkeypatch):
+    """Make a file refuse to be replaced or moved, as one that is open in Excel does."""
+    replace = Path.replace
+
+    def locked(name, error=PermissionError):
+        def refusing(source, target):
+            if name in (source.name, Path(target).name):
+                raise error(13, "Access is denied", os.fspath(source))
+            return replace(source, target)
+
+        monkeypatch.setattr(Path, "replace", refusing)
+
+    return locked

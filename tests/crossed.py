@@ -7,8 +7,8 @@ import numpy as np
 import openpyxl
 import xlwt
 
-from popmodel.sources.files import as_sources, find_tables
-from popmodel.sources.table import OPEN, Ages
+from poptables.files import as_sources, find_tables
+from poptables.table import OPEN, Ages
 
 YEARS = (2018, 2019, 2020)
 GROUPS = [*(Ages(start, start + 5) for start in range(0, 85, 5)), Ages(85, OPEN)]

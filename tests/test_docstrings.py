@@ -16,7 +16,11 @@ import pytest
 import popmodel
 
 PACKAGE = Path(popmodel.__file__).parent
-MODULES = [m.name for m in pkgutil.walk_packages([str(PACKAGE)], "popmodel.")]
+MODULES = [
+    module.name
+    for package in ("popmodel", "poptables", "popbook")
+    for module in pkgutil.walk_packages([str(PACKAGE.with_name(package))], f"{package}.")
+]
 PUBLIC = [
     "errors",
     "cli",
@@ -32,6 +36,8 @@ PUBLIC = [
 
 def written_docstring(item):
     """Read from the source, since a dataclass makes one up and a subclass inherits one."""
+    if inspect.isclass(item) and issubclass(item, Exception):  # its source may be elsewhere
+        return vars(item)["__doc__"] or ""
     source = inspect.getsource(item)
     definition = ast.parse(f"if True:\n{source}" if source[0] == " " else source).body[0]
     return ast.get_docstring(definition.body[0] if source[0] == " " else definition) or ""

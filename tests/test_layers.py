@@ -1,9 +1,11 @@
-"""Imports run downward only: between the layers, and between the folders inside a layer.
+"""Imports run downward only: between the packages, their layers and their folders. Nor do any
+files import one another in a circle, even inside a function.
 
-There is one exception. A result's ``plot`` method reaches ``plots`` through ``_plotting.draw``.
+The exceptions are lazy: a result's figures, ``popmodel.publish``, and the commands that make pages.
 """
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -13,34 +15,32 @@ import pytest
 
 import popmodel
 
-PACKAGE = Path(popmodel.__file__).parent
-LAYERS = [
-    "cli",
-    "_commands",
-    "publish",
-    "plots",
-    "forecast",
-    "curves",
-    "branching",
-    "rates",
-    "sources",
-]
-HOOK = PACKAGE / "_plotting.py"
+ROOT = Path(popmodel.__file__).parents[1]
+PACKAGES = ["popbook", "popmodel", "poptables"]
+HOOK = ROOT / "popmodel/_plotting.py"
+LAZY = {HOOK, ROOT / "popmodel/publish.py", ROOT / "popmodel/cli/book.py"}
+FRONT_DOOR = ROOT / "popmodel/__init__.py"
 BY_NAME = ("import_module", "__import__")
 MATHEMATICS = ["curves", "branching", "rates"]
-# From the top down. A layer's entry points stand above its folders, and what they share below.
-INSIDE = {
-    "publish": ["saved", "site", "explorer", "notebooks", "page"],
-    "forecast": ["run", "evaluation", "official", "regions", "simulation", "models", "observed"],
-    "sources": [
-        *["load", "files", "download", "harmonise", "formats", "reading"],
-        *["table", "dataset", "countries"],
+# From the top down. Entry points stand above the folders, and what they share below.
+ORDER = {
+    "popbook": ["site", "explorer", "notebooks", "page", "cache"],
+    "popmodel": [
+        *["__main__", "cli", "publish", "plots", "forecast", "observed", *MATHEMATICS, "sources"],
+        *["_plotting", "_provenance", "_running", "_checks", "_types", "errors"],
+    ],
+    "popmodel.forecast": [
+        *["run", "saving", "evaluation", "official", "regions", "simulation", "models"]
+    ],
+    "poptables": [
+        *["files", "download", "formats", "reading", "table", "countries"],
+        *["writing", "progress", "folders", "errors"],
     ],
 }
 
 
 def files_of(part):
-    path = PACKAGE.joinpath(*part.split("."))
+    path = ROOT.joinpath(*part.split("."))
     return sorted(path.rglob("*.py")) if path.is_dir() else [path.with_suffix(".py")]
 
 
@@ -83,56 +83,91 @@ def imports_by_name(path):
 
 
 def imports_of(part):
-    return [name for path in files_of(part) for name in imports_in(path)]
+    return [name for path in set(files_of(part)) - LAZY for name in imports_in(path)]
+
+
+def file_with(name, root):
+    """The file that a dotted name is taken from, if it is below the root."""
+    words = name.split(".")
+    for length in range(len(words), 0, -1):
+        path = root.joinpath(*words[:length])
+        for file in (path / "__init__.py", path.with_suffix(".py")):
+            if file.is_file():
+                return file
+    return None
+
+
+def circle_among(files, root):
+    """Some files that import one another in a circle, or none."""
+    graph = {path: {file_with(name, root) for name in imports_in(path)} - {path} for path in files}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return [path.relative_to(root).as_posix() for path in error.args[1]]
+    return []
 
 
 def within(name, modules):
     return any(f"{name}.".startswith(f"{module}.") for module in modules)
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_downward(layer):
-    above = [f"popmodel.{name}" for name in LAYERS[: LAYERS.index(layer)]]
-    assert [name for name in imports_of(layer) if within(name, above)] == []
+@pytest.mark.parametrize("package", PACKAGES)
+def test_no_package_imports_one_above_it(package):
+    above = PACKAGES[: PACKAGES.index(package)]
+    assert [name for name in imports_of(package) if within(name, above)] == []
 
 
-@pytest.mark.parametrize("layer", INSIDE)
-def test_imports_run_downward_inside_a_layer(layer):
-    order = INSIDE[layer]
-    present = {path.relative_to(PACKAGE / layer).parts[0] for path in files_of(layer)}
+@pytest.mark.parametrize("folder", ORDER)
+def test_imports_run_downward(folder):
+    order = ORDER[folder]
+    top = ROOT.joinpath(*folder.split("."))
+    present = {path.relative_to(top).parts[0] for path in files_of(folder)}
     assert {name.removesuffix(".py") for name in present} == {"__init__", *order}
     for place, part in enumerate(order):
-        allowed = [f"popmodel.{layer}.{name}" for name in order[place:]]
-        own = [n for n in imports_of(f"{layer}.{part}") if within(n, [f"popmodel.{layer}"])]
-        assert [name for name in own if not within(name, allowed)] == [], part
+        above = [f"{folder}.{name}" for name in order[:place]]
+        assert [name for name in imports_of(f"{folder}.{part}") if within(name, above)] == [], part
 
 
-def test_the_plotting_hook_is_the_only_shared_helper_that_imports_a_layer():
-    layers = [f"popmodel.{name}" for name in LAYERS]
-    helpers = [*PACKAGE.glob("_[a-z]*.py"), PACKAGE / "errors.py"]
-    upward = [(path, n) for path in helpers for n in imports_in(path) if within(n, layers)]
-    assert upward == [(HOOK, "popmodel.plots.results")]
+def test_no_files_import_one_another_in_a_circle():
+    files = {path for package in PACKAGES for path in files_of(package)}
+    assert circle_among(files - LAZY - {FRONT_DOOR}, ROOT) == []
 
 
-def test_nothing_below_the_book_imports_by_name_but_the_plotting_hook():
-    # The front door stands above every layer, and the book's reference lists them all.
-    on_top = {PACKAGE / "__init__.py", *files_of("publish")}
-    below = set(PACKAGE.rglob("*.py")) - on_top
-    assert [path for path in below if imports_by_name(path)] == [HOOK]
+def test_a_circle_is_seen_even_through_a_function_or_a_package(tmp_path):
+    (tmp_path / "toy").mkdir()
+    (tmp_path / "toy/__init__.py").write_text("from toy.a import x")
+    (tmp_path / "toy/a.py").write_text("from toy import b")
+    (tmp_path / "toy/b.py").write_text("def f():\n    from toy import x")
+    assert len(set(circle_among(list(tmp_path.rglob("*.py")), tmp_path))) == 3
 
 
-def test_only_the_plot_methods_of_results_use_the_hook():
-    users = [p for p in PACKAGE.rglob("*.py") if "popmodel._plotting" in " ".join(imports_in(p))]
-    assert users and set(users) <= set(files_of("forecast"))
+def test_only_the_lazy_doors_import_by_name():
+    files = [*files_of("popmodel"), *files_of("poptables")]
+    users_files = ROOT / "popmodel/forecast/models/own.py"
+    assert {path for path in files if imports_by_name(path)} <= {FRONT_DOOR, users_files, *LAZY}
+
+
+def test_only_the_figures_of_results_use_the_hook():
+    users = [p for p in files_of("popmodel") if "popmodel._plotting" in " ".join(imports_in(p))]
+    assert users and set(users) <= set(files_of("popmodel.forecast"))
     functions = [n for path in users for n in nodes_in(path) if isinstance(n, ast.FunctionDef)]
     callers = {f.name for f in functions if re.search(r"\bdraw\(", ast.unparse(f))}
     assert callers == {"plot"}
 
 
+def test_a_forecast_and_its_saving_need_nothing_of_the_book(tmp_path):
+    script = (
+        "import sys; from popmodel.cli import main; import popmodel.publish;"
+        "assert main(['forecast', 'BG', '--paths', '2', '--out', sys.argv[1]]) == 0;"
+        "assert 'popbook' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, check=True)
+
+
 @pytest.mark.parametrize(
     "source",
     [
-        "def f():\n    from popmodel.publish import saved",
+        "def f():\n    from popmodel.publish import say",
         "from popmodel import publish",
         "from popmodel import save_forecast",
         "import popmodel; popmodel.publish.build_book()",
@@ -162,8 +197,8 @@ def test_an_import_by_a_computed_name_is_seen(source, tmp_path):
 
 @pytest.mark.parametrize("layer", MATHEMATICS)
 def test_mathematics_knows_no_files_plots_or_countries(layer):
-    outside = ("popmodel.sources", "popmodel._bundle", "matplotlib", "pathlib", "xarray")
-    assert [name for name in imports_of(layer) if within(name, outside)] == []
+    outside = ("popmodel.sources", "poptables", "matplotlib", "pathlib", "xarray")
+    assert [name for name in imports_of(f"popmodel.{layer}") if within(name, outside)] == []
 
 
 def test_a_life_table_does_not_import_the_slow_libraries():

@@ -30,7 +30,7 @@ def test_every_command_with_csv_has_its_columns_recorded():
 def test_a_changed_column_is_a_break(monkeypatch):
     monkeypatch.setattr(release_surface, "CSV_COMMANDS", {"malthus": "BG"})
     before = {"columns": release_surface.csv_columns()}
-    monkeypatch.setattr("popmodel._commands.tables.csv_text", lambda table, _: table.to_csv())
+    monkeypatch.setattr("popmodel.cli.tables.csv_text", lambda table, _: table.to_csv())
     [broken] = breaks(before, {"columns": release_surface.csv_columns()})
     assert broken.startswith("popmodel malthus --csv: columns changed")
 

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from popmodel._provenance import fingerprint
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -30,22 +32,39 @@ def test_it_carries_the_data_and_the_books_sources(unpacked):
         *ROOT.glob("_*.yml"),
     ]
     names = [path.relative_to(ROOT) for path in wanted if "__pycache__" not in path.parts]
-    assert [name for name in names if not (unpacked / "popmodel/_bundled" / name).exists()] == []
-    assets = [path for path in ROOT.glob("popmodel/**/*.*") if "__pycache__" not in path.parts]
+    homes = {name: "poptables" if name.parts[0] == "data" else "popbook" for name in names}
+    assert [
+        name for name in names if not (unpacked / homes[name] / "_bundled" / name).exists()
+    ] == []
+    assets = [path for path in ROOT.glob("pop*/**/*.*") if "__pycache__" not in path.parts]
     assert [path for path in assets if not (unpacked / path.relative_to(ROOT)).exists()] == []
 
 
 def test_it_forecasts_from_its_own_data(unpacked, tmp_path):
     script = (
-        "from popmodel._bundle import BUNDLE; print(BUNDLE);"
+        "from poptables.folders import BUNDLE; print(BUNDLE);"
         "from popmodel.cli import main; main('forecast BG --paths 5 --csv'.split())"
     )
     environment = os.environ | {"PYTHONPATH": str(unpacked)}
     out = subprocess.check_output(
         [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True
     ).splitlines()
-    assert Path(out[0]) == unpacked.resolve() / "popmodel/_bundled"
+    assert Path(out[0]) == unpacked.resolve() / "poptables/_bundled"
     assert out[2].startswith("2020,6933652")
+
+
+def test_it_has_the_checkouts_fingerprint_and_finds_the_book(unpacked, tmp_path):
+    script = (
+        "from popmodel._provenance import fingerprint; print(fingerprint());"
+        "from popmodel.publish import *; from popbook.notebooks.run import _find;"
+        "print(_find(13).source)"
+    )
+    environment = os.environ | {"PYTHONPATH": str(unpacked)}
+    out = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True
+    ).splitlines()
+    assert out[0] == fingerprint()
+    assert Path(out[1]).is_relative_to(unpacked.resolve()) and Path(out[1]).is_file()
 
 
 def test_mypy_knows_the_lazy_names(unpacked, tmp_path):

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popmodel._checks import by_age, whole_number
+from popmodel._running import one_blas_thread
 from popmodel._types import FEMALE, Array, Seed
-from popmodel.branching.checks import check_sex_and_age, whole_counts
-from popmodel.branching.step import Transition, advance
+from popmodel.branching.step import Transition, advance, check_sex_and_age, whole_counts
 from popmodel.errors import InputError
 
 
@@ -88,6 +88,7 @@ class Moments:
         return float(np.einsum("ij,ijkl,kl", weights, self.covariance, weights))
 
 
+@one_blas_thread()
 def exact_moments(population: ArrayLike, transitions: Iterable[Transition]) -> Moments:
     """The mean and covariance of a population after some years, by Pollard's recursion.
 

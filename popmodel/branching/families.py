@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from popmodel._checks import positive_number, whole_number
+from popmodel._checks import finite_list, positive_number, whole_number
 from popmodel._types import Array, Seed
-from popmodel.branching.checks import common_shape
 from popmodel.branching.life_cycle import LifeCycle, accumulate, age_reaching
+from popmodel.branching.step import common_shape
 from popmodel.errors import InputError
-from popmodel.rates.checks import finite_list
 
 _MOST_PEOPLE = 5_000_000
 

@@ -4,20 +4,24 @@ Read step.py first: it is the reference, and the tests hold this to it. Here pat
 axis, because the processor can then work on several paths in one instruction.
 """
 
+import math
+
 import numpy as np
 
-from popmodel._compile import compiled, contiguous, paths_last
+from popmodel._running import compiled, contiguous, paths_last
 from popmodel._types import FEMALE, Array
-from popmodel.branching.checks import (
+from popmodel.branching.draws import EXACT_BELOW_VARIANCE, binomial_quantiles
+from popmodel.branching.step import (
     BY_SEX_AND_AGE,
     MOST_PEOPLE,
+    Step,
     check_range,
+    check_rates,
     check_sex_ratio,
+    checked_moves,
     common_shape,
+    infant_fractions,
 )
-from popmodel.branching.compiled_draws import binomial_quantiles
-from popmodel.branching.draws import EXACT_BELOW_VARIANCE
-from popmodel.branching.step import Step, check_rates, checked_moves, infant_fractions
 
 _DRAWN_BITS = 28  # of a uniform number's 53; the rest are as good as another number
 
@@ -34,8 +38,8 @@ def fast_advance(
 ) -> Step:
     """``advance`` under ``Transition.from_rates``, with ``exact=False``.
 
-    The population is whole people by path, sex and age, and the other arrays broadcast to it.
-    The arrivals are the same on every path. The counts come back as floats.
+    The population is whole people, with shape (..., path, sex, age), and the other arrays
+    broadcast to it. The counts come back as floats.
     """
     check_rates(death_rates, fertility_rates)
     check_sex_ratio(sex_ratio)
@@ -45,12 +49,13 @@ def fast_advance(
     by_age = {"population": population, "death rates": death_rates, "migration": migration}
     by_age |= {"fertility rates": fertility_rates[..., None, :], "arrivals": arrivals}
     common_shape("shapes", {name: values.shape for name, values in by_age.items()})
-    paths, sexes, ages = population.shape
+    *leading_axes, sexes, ages = population.shape
+    paths = math.prod(leading_axes)
 
     def by_path(values: Array, *shape: int) -> Array:
-        if values.shape != (paths, *shape):
-            values = np.broadcast_to(values, (paths, *shape))
-        return paths_last(values, len(shape))[0]
+        if values.shape != (*leading_axes, *shape):
+            values = np.broadcast_to(values, (*leading_axes, *shape))
+        return paths_last(values.reshape(paths, *shape), len(shape))[0]
 
     def thin(trials: Array, chance: Array, uniform: Array | None = None) -> Array:
         uniform = rng.random(trials.shape) if uniform is None else uniform
@@ -73,13 +78,18 @@ def fast_advance(
     girls = thin(births, np.full(paths, 1 / (1 + sex_ratio)))
     infants = thin(np.array([girls, births - girls]), newborn_survival)
 
-    moves = by_path(migration, sexes, ages), contiguous(arrivals + np.zeros((sexes, ages)))
+    if arrivals.size > sexes * ages:
+        arrivals = by_path(arrivals, sexes, ages)
+    else:  # the same on every path, so one column serves
+        arrivals = contiguous((arrivals + np.zeros((sexes, ages))).reshape(sexes, ages, 1))
+    moves = by_path(migration, sexes, ages), arrivals
     after = np.empty((sexes, ages, paths))
     deaths = births - infants.sum(axis=0)  # so far, only the newborns'
     net_migration = np.zeros(paths)
     _fill_next_year(people, survivors, infants, *moves, uniform, after, deaths, net_migration)
     check_range("number of migrants", net_migration, (), -np.inf, MOST_PEOPLE)
-    return Step(after.transpose(2, 0, 1), births, deaths, net_migration)
+    events = (each.reshape(leading_axes) for each in (births, deaths, net_migration))
+    return Step(after.transpose(2, 0, 1).reshape(population.shape), *events)
 
 
 @compiled
@@ -125,6 +135,7 @@ def _fill_next_year(
 ) -> None:
     """Age everyone by a year, add migrants rounded at random, and add up each path's events."""
     sexes, ages, paths = after.shape
+    alike = arrivals.shape[-1] == 1
     for sex in range(sexes):
         for age in range(ages):
             younger = infants[sex] if age == 0 else survivors[sex, age - 1]
@@ -133,9 +144,10 @@ def _fill_next_year(
                 after[sex, age, path] = younger[path] + is_open * survivors[sex, age, path]
                 deaths[path] += before[sex, age, path] - survivors[sex, age, path]
             for path in range(paths):
-                stayers = after[sex, age, path]
-                expected = stayers * max(migration[sex, age, path], -1.0) + arrivals[sex, age]
+                closed_population = after[sex, age, path]
+                arriving = arrivals[sex, age, 0] if alike else arrivals[sex, age, path]
+                expected = closed_population * max(migration[sex, age, path], -1.0) + arriving
                 shifted = uniform[sex, age, path] * 2**_DRAWN_BITS
                 migrants = np.floor(expected + (shifted - np.floor(shifted)))
-                after[sex, age, path] = stayers + migrants
+                after[sex, age, path] = closed_population + migrants
                 net_migration[path] += migrants

@@ -6,13 +6,12 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from popmodel._checks import positive_number, whole_number
+from popmodel._checks import finite_list, positive_number, whole_number
 from popmodel._types import SEX_RATIO, Array
-from popmodel.branching.checks import check_sex_ratio
 from popmodel.branching.life_cycle import LifeCycle, accumulate
 from popmodel.branching.renewal import time_grid
+from popmodel.branching.step import check_sex_ratio
 from popmodel.errors import InputError
-from popmodel.rates.checks import finite_list
 
 _KINDS = ("A", "B", "mid-interval")
 _OLDEST = 125.0

@@ -6,11 +6,11 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from popmodel._checks import one_schedule
 from popmodel._types import SEX_RATIO, Array
-from popmodel.branching.checks import check_sex_ratio
+from popmodel.branching.step import check_sex_ratio
 from popmodel.errors import InputError
 from popmodel.rates import life_table
-from popmodel.rates.checks import one_schedule
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

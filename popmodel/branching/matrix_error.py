@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from popmodel._checks import positive_number, whole_number
+from popmodel._checks import one_schedule, positive_number, whole_number
 from popmodel._types import Array
 from popmodel.branching.leslie import leslie_matrix
 from popmodel.branching.life_cycle import LifeCycle
 from popmodel.branching.means import mean_population
 from popmodel.errors import InputError
-from popmodel.rates.checks import one_schedule
 
 _PARTS = 10  # the means are found at this many points in each cell and each step
 

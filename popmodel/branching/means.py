@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from popmodel._checks import positive_number
+from popmodel._checks import finite_list, one_schedule, positive_number
 from popmodel._types import Array, Function
 from popmodel.branching.life_cycle import LifeCycle
 from popmodel.branching.renewal import RenewalSolution, solve_renewal, time_grid
 from popmodel.errors import InputError
-from popmodel.rates.checks import finite_list, one_schedule
 
 
 def mean_population(

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from popmodel._checks import positive_number, whole_number
+from popmodel._running import one_blas_thread
 from popmodel._types import Array, Function
 from popmodel.errors import InputError
 
@@ -43,6 +44,7 @@ class RenewalSolution:
         return f"<RenewalSolution, {self.values[-1]:.6g} at time {self.times[-1]:g}>"
 
 
+@one_blas_thread()
 def solve_renewal(
     z: Function, F: Function, step: float, horizon: float, *, order: int = 2
 ) -> RenewalSolution:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popmodel._checks import by_age
+from popmodel._running import one_blas_thread
 from popmodel._types import Array
 from popmodel.branching.step import Transition, advance
 from popmodel.errors import InputError
@@ -38,6 +39,7 @@ class Residual:
         return float(self.migrants.sum() / self.stayers.sum())
 
 
+@one_blas_thread()
 def residual_migration(
     first: ArrayLike, last: ArrayLike, transitions: Sequence[Transition]
 ) -> Residual:
@@ -58,7 +60,7 @@ def residual_migration(
 
     Returns
     -------
-    The migrants and the stayers in an average year.
+    The migrants and the survivors in an average year.
 
     Examples
     --------
@@ -77,8 +79,8 @@ def residual_migration(
     ages = np.arange(first.shape[-1])
     moving = ages < min(NO_MIGRATION_FROM, ages[-1])
     if years == 1:
-        stayers = advance(first, transitions[0]).population
-        return Residual((last - stayers) * moving, stayers)
+        survivors = advance(first, transitions[0]).population
+        return Residual((last - survivors) * moving, survivors)
 
     years_present = np.minimum(ages + 1, years)  # the youngest were born on the way
     cohort_rates = np.zeros_like(last)  # by the cohort's age at the end
@@ -96,11 +98,11 @@ def _project(
     years = len(transitions)
     ages = np.arange(population.shape[-1])
     migrants = np.zeros_like(population)
-    stayers = np.zeros_like(population)
+    survivors = np.zeros_like(population)
     for year, transition in enumerate(transitions, 1):
         closed = advance(population, transition).population
         final_ages = np.minimum(ages + years - year, ages[-1])
         population = closed * np.exp(cohort_rates[..., final_ages])
         migrants = migrants + population - closed
-        stayers = stayers + closed
-    return population, Residual(migrants / years, stayers / years)
+        survivors = survivors + closed
+    return population, Residual(migrants / years, survivors / years)

@@ -8,10 +8,10 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
+from popmodel._checks import one_schedule
 from popmodel._types import Array
 from popmodel.branching.life_cycle import LifeCycle
 from popmodel.errors import InputError
-from popmodel.rates.checks import one_schedule
 
 _FIRST_GUESS = 0.01
 _WIDENINGS = 60

@@ -8,17 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popmodel._types import FEMALE, SEX_RATIO, SEXES, Array
-from popmodel.branching.checks import (
-    BY_AGE,
-    BY_SEX,
-    BY_SEX_AND_AGE,
-    MOST_PEOPLE,
-    check_range,
-    check_sex_and_age,
-    check_sex_ratio,
-    common_shape,
-    whole_counts,
-)
 from popmodel.branching.draws import quick_binomial, round_at_random
 from popmodel.errors import InputError
 from popmodel.rates import infant_fraction
@@ -26,6 +15,14 @@ from popmodel.rates import infant_fraction
 # From a number of people and a chance, how many it befalls: a binomial draw, or its mean.
 _Thinning = Callable[..., Array]
 _Shapes = dict[str, tuple[int, ...]]
+
+MOST_PEOPLE = 1e15
+"""The largest random count. Floats hold it exactly, and sums of it fit 64-bit integers."""
+
+BY_AGE = ("age",)
+BY_SEX = ("sex",)
+BY_SEX_AND_AGE = ("sex", "age")
+_LARGEST_FLOAT = float(np.finfo(float).max)
 
 
 @dataclass(frozen=True, eq=False)
@@ -289,7 +286,7 @@ def advance(
     >>> float(step.births), float(step.deaths)
     (20.0, 160.0)
     """
-    closed = migration is None and arrivals is None
+    nobody_moves = migration is None and arrivals is None
     migration = checked_moves("migration rate", migration, lowest=-np.inf)
     arrivals = checked_moves("number of arrivals", arrivals, lowest=0)
     moves = {"migration": migration.shape, "arrivals": arrivals.shape}
@@ -303,13 +300,13 @@ def advance(
     newborns = np.stack([girls, births - girls], axis=-1)
     infants = thin(newborns, transition.newborn_survival)
 
-    stayers = _a_year_older(survivors, infants)
+    closed_population = _a_year_older(survivors, infants)
     older_deaths = (start - survivors).sum(axis=(-2, -1))
     deaths = older_deaths + births - infants.sum(axis=-1)
-    if closed:
-        return Step(stayers, births, deaths, np.zeros_like(deaths))
-    migrants = _migrants(stayers, migration, arrivals, rng)
-    return Step(stayers + migrants, births, deaths, migrants.sum(axis=(-2, -1)))
+    if nobody_moves:
+        return Step(closed_population, births, deaths, np.zeros_like(deaths))
+    migrants = _migrants(closed_population, migration, arrivals, rng)
+    return Step(closed_population + migrants, births, deaths, migrants.sum(axis=(-2, -1)))
 
 
 def _thinning(rng: np.random.Generator | None, exact: bool) -> _Thinning:
@@ -336,10 +333,10 @@ def _a_year_older(survivors: Array, infants: Array) -> Array:
 
 
 def _migrants(
-    stayers: Array, rates: Array, arrivals: Array, rng: np.random.Generator | None
+    closed_population: Array, rates: Array, arrivals: Array, rng: np.random.Generator | None
 ) -> Array:
     """Net migrants by sex and age, in whole people if there is a generator."""
-    migrants = stayers * np.maximum(rates, -1) + arrivals
+    migrants = closed_population * np.maximum(rates, -1) + arrivals
     if rng is None:
         return migrants
     check_range("number of migrants", migrants, BY_SEX_AND_AGE, -np.inf, MOST_PEOPLE)
@@ -383,3 +380,83 @@ def _shape_of_step(population: Array, transition: Transition, moves: _Shapes) ->
         "transition": (*transition._paths(), len(SEXES), ages),
     }
     return common_shape("shapes", shapes | moves)
+
+
+# These checks run in the inner loop, so each looks only at an array's least and greatest values,
+# which are NaN if any value is. The search for the place of a fault begins once there is one.
+
+
+def check_range(
+    name: str,
+    values: Array,
+    axes: tuple[str, ...],
+    lowest: float = 0,
+    highest: float = _LARGEST_FLOAT,
+) -> None:
+    """Refuse NaN, and values out of range. ``axes`` names the last axes, for the message."""
+    if values.size == 0 or (values.min() >= lowest and values.max() <= highest):
+        return
+    faults = {
+        "missing": np.isnan(values),
+        "negative": values < lowest,
+        "infinite": np.isposinf(values),
+        f"above {highest:g}, the most that a random step allows": values > highest,
+    }
+    for fault, bad in faults.items():
+        if bad.any():
+            raise InputError(f"The {name}{_first_place(bad, axes)} is {fault}.")
+
+
+def whole_counts(population: Array) -> Array:
+    """A population by sex and age as the integers that binomial draws need."""
+    check_range("population", population, BY_SEX_AND_AGE, highest=MOST_PEOPLE)
+    if population.dtype.kind == "f":
+        fractional = population != np.floor(population)
+        if fractional.any():
+            raise InputError(
+                "A simulation needs whole numbers of people, but the population"
+                f"{_first_place(fractional, BY_SEX_AND_AGE)} is {population[fractional][0]}."
+            )
+    return population.astype(np.int64, copy=False)
+
+
+def check_sex_and_age(name: str, values: Array) -> None:
+    """Refuse an array whose last two axes cannot be sex and age."""
+    if values.ndim < 2 or values.shape[-2] != len(SEXES) or values.shape[-1] == 0:
+        raise InputError(
+            f"The {name} must be by sex and age, with shape (..., 2, ages), not {values.shape}."
+        )
+
+
+def check_sex_ratio(sex_ratio: float) -> None:
+    """Refuse a number of boys for each girl that is missing, infinite or negative."""
+    check_range("sex ratio", np.asarray(sex_ratio, float), ())
+
+
+def common_shape(what: str, shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """The shape to which these named shapes broadcast. ``what`` names their axes."""
+    distinct = set(shapes.values()) - {()}
+    if len(distinct) <= 1:  # the usual case, for which numpy's function is slow
+        return max(distinct, default=())
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"The {what} do not match: {listed}.") from None
+
+
+def _first_place(bad: Array, axes: tuple[str, ...]) -> str:
+    """Where the first true value lies, in words and with a leading space."""
+    index = np.argwhere(bad)[0].tolist()
+    path = index[: -len(axes)]
+    last_axes = zip(axes[::-1], index[::-1], bad.shape[::-1], strict=False)
+    # An axis of length 1 stands for both sexes, or for every age.
+    position = {axis: at for axis, at, length in last_axes if length > 1}
+    words = ""
+    if "sex" in position:
+        words += f" of {SEXES[position['sex']]}s"
+    if "age" in position:
+        words += f" at age {position['age']}"
+    if path:
+        words += f" on path {', '.join(map(str, path))}"
+    return words

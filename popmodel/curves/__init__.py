@@ -1,10 +1,8 @@
 """Splines, functional principal components and their time series. Plain mathematics on arrays."""
 
 from popmodel.curves.arima import Arima, fit_arima
-from popmodel.curves.components import Components, principal_components
-from popmodel.curves.dynamics import Dynamics
-from popmodel.curves.model import CurveModel, fit_curve_model
-from popmodel.curves.process import Process, fit_process
+from popmodel.curves.model import Components, CurveModel, fit_curve_model, principal_components
+from popmodel.curves.process import Dynamics, Process, fit_process
 from popmodel.curves.series import AR1, fit_ar1, fit_random_walk
 from popmodel.curves.splines import Smoothed, smooth, smooth_counts, spline_basis
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from popmodel._running import one_blas_thread
 from popmodel._types import Array
 from popmodel.curves.series import checked_series, correlated_paths
 from popmodel.errors import InputError
@@ -72,6 +73,7 @@ class Arima:
         return covariance + 1e-10 * np.eye(horizon)
 
 
+@one_blas_thread()
 def fit_arima(
     years: ArrayLike, values: ArrayLike, order: tuple[int, int, int] = (1, 1, 0)
 ) -> Arima:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popmodel._checks import positive_number, whole_number
+from popmodel._running import one_blas_thread
 from popmodel._types import Array
 from popmodel.errors import InputError
 
@@ -148,6 +149,7 @@ def _at_each_point(x: ArrayLike, values: ArrayLike, weights: ArrayLike) -> tuple
     return np.broadcast_to(values, shape), np.broadcast_to(weights, shape)
 
 
+@one_blas_thread()
 def smooth(
     x: ArrayLike,
     y: ArrayLike,
@@ -207,6 +209,7 @@ def smooth(
     return fits[errors.index(min(errors))]
 
 
+@one_blas_thread()
 def smooth_counts(
     x: ArrayLike,
     events: ArrayLike,

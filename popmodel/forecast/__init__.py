@@ -1,7 +1,6 @@
 """Fit, simulate and summarise."""
 
 from popmodel.forecast.evaluation.backtesting import backtest
-from popmodel.forecast.evaluation.conclusions import headline_changes
 from popmodel.forecast.evaluation.inventory import Inventory, check_data
 from popmodel.forecast.evaluation.risk import (
     VarianceSplit,
@@ -13,23 +12,14 @@ from popmodel.forecast.evaluation.scores import Backtest, interval_score
 from popmodel.forecast.evaluation.thesis_results import (
     change_over,
     fit_at_thesis_time,
+    headline_changes,
     nested_intervals,
 )
-from popmodel.forecast.models.base import FittedModel, base_years
-from popmodel.forecast.models.calibrated.calibration import Calibration
+from popmodel.forecast.models.base import FittedModel
 from popmodel.forecast.models.calibrated.model import CalibratedModel
+from popmodel.forecast.models.calibrated.priors import Calibration
 from popmodel.forecast.models.fit import fit_model
-from popmodel.forecast.models.schedules import fertility_curves, mortality_curves
-from popmodel.forecast.models.thesis import ThesisModel
-from popmodel.forecast.observed.counts import latest_year, mortality_years
-from popmodel.forecast.observed.growth import life_cycle, malthusian_history
-from popmodel.forecast.observed.life_tables import (
-    base_population,
-    observed_mortality,
-    period_life_table,
-)
-from popmodel.forecast.observed.migration import MigrationHistory, migration_history
-from popmodel.forecast.observed.precision import life_expectancy_interval
+from popmodel.forecast.models.thesis import ThesisModel, fertility_curves, mortality_curves
 from popmodel.forecast.official.profiles import Profiles, pooled_profiles, target_profiles
 from popmodel.forecast.official.projection import Projection, project, project_districts
 from popmodel.forecast.official.scenarios import Scenario, load_scenario, scenario_text
@@ -38,9 +28,15 @@ from popmodel.forecast.regions.model import RegionalModel, fit_regions
 from popmodel.forecast.regions.places import Regions, load_regions
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.run import forecast_countries, forecast_population, forecast_regions
-from popmodel.forecast.simulation.forward import expected_population, simulate
-from popmodel.forecast.simulation.groups import WORKING_AGES, AgeGroup
+from popmodel.forecast.simulation.driver import expected_population, simulate
+from popmodel.forecast.simulation.measures import WORKING_AGES, AgeGroup
 from popmodel.forecast.simulation.result import Forecast
+from popmodel.observed.counts import latest_year, mortality_years
+from popmodel.observed.growth import life_cycle, malthusian_history
+from popmodel.observed.history import base_population, base_years
+from popmodel.observed.life_tables import observed_mortality, period_life_table
+from popmodel.observed.migration import MigrationHistory, migration_history
+from popmodel.observed.precision import life_expectancy_interval
 
 __all__ = [
     "WORKING_AGES",

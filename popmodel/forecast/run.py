@@ -1,24 +1,24 @@
 """From a country's name to its forecast in one call."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from popmodel._checks import whole_number
-from popmodel._parallel import in_jobs
+from popmodel._running import in_jobs
 from popmodel.errors import InputError
-from popmodel.forecast.models.base import LONGEST_HORIZON
-from popmodel.forecast.models.fit import fit_model
-from popmodel.forecast.observed.labels import distinct_labels
+from popmodel.forecast.models.calibrated.priors import Calibration
+from popmodel.forecast.models.fit import Model, checked_model, fit_model
 from popmodel.forecast.regions.forward import simulate_regions
 from popmodel.forecast.regions.model import fit_regions
 from popmodel.forecast.regions.places import RegionNames, load_regions
 from popmodel.forecast.regions.result import RegionalForecast
-from popmodel.forecast.simulation.forward import MOST_PATHS, simulate
-from popmodel.forecast.simulation.result import Forecast, checked_level
+from popmodel.forecast.simulation.driver import checked_numbers, simulate
+from popmodel.forecast.simulation.measures import AgeGroup
+from popmodel.forecast.simulation.result import Forecast
 from popmodel.sources import Dataset, load_countries, load_data
-from popmodel.sources.files import DataPaths, as_sources
+from poptables.countries import distinct_labels
+from poptables.files import DataPaths, as_sources
 
 _MOST_REMARKS = 10  # of one kind, in the log of a regional forecast
 _log = logging.getLogger("popmodel")
@@ -28,7 +28,7 @@ def forecast_population(
     country: str | Dataset,
     data: DataPaths = None,
     *,
-    model: str = "calibrated",
+    model: Model = "calibrated",
     base_year: int | None = None,
     horizon: int = 15,
     paths: int = 10_000,
@@ -36,6 +36,8 @@ def forecast_population(
     sources: str | Iterable[str] | None = None,
     seed: int = 0,
     migration: str = "auto",
+    calibration: Calibration | None = None,
+    age_groups: Mapping[str, AgeGroup] | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> Forecast:
@@ -51,7 +53,7 @@ def forecast_population(
     data
         Your own files, folders or DataFrames. By default, the bundled UN data.
     model
-        ``calibrated`` or ``thesis``.
+        ``calibrated``, ``thesis``, or a function of your own, as in :func:`fit_model`.
     base_year
         The year to start from. By default, the last that allows a forecast.
     horizon
@@ -67,6 +69,10 @@ def forecast_population(
     migration
         How to find past migration, as in :func:`migration_history`; or ``none``, for a closed
         population.
+    calibration
+        Other settings for the calibrated model.
+    age_groups
+        The groups to keep, by name. By default 0-14, 15-64 and 65+.
     workers
         The number of threads, by default one for each core. It has no effect on the result.
     progress
@@ -92,6 +98,8 @@ def forecast_population(
         model=model,
         base_year=base_year,
         migration=migration,
+        calibration=calibration,
+        age_groups=age_groups,
         horizon=horizon,
         paths=paths,
         level=level,
@@ -132,6 +140,7 @@ def forecast_countries(
     The forecasts by country code. A second dataset of one country has a key such as ``"BGR (2)"``.
     """
     datasets = load_countries(countries, data)
+    options["model"] = checked_model(options.get("model", "calibrated"))  # a file is read once
     run = partial(_fit_and_simulate, workers=1, **options)
     forecasts = in_jobs(run, datasets, workers, "Forecasting" if progress else None)
     for forecast in forecasts:  # here, since a worker's log would be lost
@@ -145,7 +154,7 @@ def forecast_regions(
     data: DataPaths = None,
     regions: RegionNames = "all",
     *,
-    model: str = "calibrated",
+    model: Model = "calibrated",
     base_year: int | None = None,
     horizon: int = 15,
     paths: int = 10_000,
@@ -153,6 +162,8 @@ def forecast_regions(
     sources: str | Iterable[str] | None = None,
     seed: int = 0,
     migration: str = "auto",
+    calibration: Calibration | None = None,
+    age_groups: Mapping[str, AgeGroup] | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> RegionalForecast:
@@ -165,8 +176,10 @@ def forecast_regions(
     ----------
     name, data, regions
         The whole, the files and the regions, as in :func:`load_regions`.
-    model, base_year, horizon, paths, level, sources, seed, migration, workers, progress
+    model, base_year, horizon, paths, level, sources, seed, migration, calibration, age_groups
         As in :func:`forecast_population`. The base year must suit every region.
+    workers, progress
+        As in :func:`fit_regions` and :func:`simulate`.
 
     Returns
     -------
@@ -179,24 +192,25 @@ def forecast_regions(
     >>> bool((spain + portugal == iberia.whole.draws["total"]).all())
     True
     """
-    _check_simulation(horizon, paths, level, seed)
+    checked_numbers(horizon, paths, seed, level)  # before the fits, which may take minutes
     places = load_regions(name, data, regions)
     running: dict[str, Any] = {"workers": workers, "progress": progress}
-    fitted = fit_regions(places, model, base_year=base_year, migration=migration, **running)
+    fitted = fit_regions(
+        places, model, base_year=base_year, migration=migration, calibration=calibration, **running
+    )
     forecast = simulate_regions(
-        fitted, horizon=horizon, paths=paths, level=level, sources=sources, seed=seed, **running
+        fitted,
+        horizon=horizon,
+        paths=paths,
+        level=level,
+        sources=sources,
+        seed=seed,
+        age_groups=age_groups,
+        **running,
     )
     _log_first(logging.INFO, "Note", forecast.notes[len(places.notes) :])
     _log_first(logging.WARNING, "Warning", forecast.warnings)
     return forecast
-
-
-def _check_simulation(horizon: int, paths: int, level: float, seed: int) -> None:
-    """Refuse a wrong number before the regions are fitted, which may take minutes."""
-    whole_number("horizon", horizon, 1, LONGEST_HORIZON)
-    whole_number("paths", paths, 1, MOST_PATHS)
-    whole_number("seed", seed, 0)
-    checked_level(level)
 
 
 def _log_first(level: int, kind: str, remarks: tuple[str, ...]) -> None:
@@ -210,12 +224,15 @@ def _log_first(level: int, kind: str, remarks: tuple[str, ...]) -> None:
 def _fit_and_simulate(
     dataset: Dataset,
     *,
-    model: str = "calibrated",
+    model: Model = "calibrated",
     base_year: int | None = None,
     migration: str = "auto",
+    calibration: Calibration | None = None,
     **options: Any,
 ) -> Forecast:
-    fitted = fit_model(dataset, model, base_year=base_year, migration=migration)
+    fitted = fit_model(
+        dataset, model, base_year=base_year, migration=migration, calibration=calibration
+    )
     return simulate(fitted, **options)
 
 

@@ -1,15 +1,31 @@
-"""Fan charts: a median, with bands that widen as the future recedes."""
+"""Fan charts: a median, with bands that widen as the future recedes; for one place, or for many."""
 
+import math
+
+import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from popmodel.forecast import Forecast
-from popmodel.forecast.observed.counts import last_known_year
-from popmodel.forecast.simulation.indicators import OF_RATES
-from popmodel.forecast.simulation.result import summarise
-from popmodel.plots.past import yearly_past
-from popmodel.plots.style import BLUE, INK, axes_or_new, label_years, people_unit, plain
+from popmodel._types import MAX_AGE
+from popmodel.forecast import AgeGroup, Forecast, RegionalForecast
+from popmodel.forecast.simulation.measures import OF_RATES, check_measure
+from popmodel.forecast.simulation.summaries import summarise
+from popmodel.observed.counts import last_known_year
+from popmodel.plots.style import (
+    BLUE,
+    INK,
+    STYLE,
+    VERMILION,
+    axes_or_new,
+    label_years,
+    people_unit,
+    plain,
+)
+from popmodel.sources import un_yearly_population
 
 _YEARS_OF_HISTORY = 30
 _YEARLY = "Yearly (UN 2022, reconciled)"
@@ -30,6 +46,14 @@ _OTHER_UNITS = {
     "median_age": (1, "Median age (years)"),
     "old_age_ratio": (1, "Aged 65+, per person aged 15-64"),
 }
+
+_ROUNDING_SD = 1000 / np.sqrt(12)  # of a count that is given in whole thousands
+_MOST_ROUNDING = 0.01  # of the latest count; beyond it, the line's wiggles are only rounding
+
+_MOST_REGIONS = 47  # with the whole, they fill eight rows of six
+_LONGEST_NAME = 28
+_YEARS_IN_A_PANEL = 20  # of history
+_PANEL_WIDTH, _PANEL_HEIGHT = 2.3, 1.55  # inches
 
 
 def fan(
@@ -130,3 +154,87 @@ def _unit_and_label(forecast: Forecast, measure: str) -> tuple[float, str]:
     unit, words = people_unit(largest)
     subject = _LABELS.get(measure, f"Aged {plain(measure)}")
     return unit, f"{subject} ({words})"
+
+
+def yearly_past(forecast: Forecast, measure: str) -> pd.Series:
+    """An age group's size in every year, if the UN's yearly series can honestly give it.
+
+    The group must be made of whole five-year ages, alike for both sexes, and be large beside the
+    rounding. And the forecast's own counts must be the bundled ones, to which the series was moved.
+    """
+    nothing = pd.Series(index=pd.Index([], dtype=int), dtype=float)
+    group = forecast.groups.get(measure)
+    by_age = un_yearly_population(forecast.model.dataset.country)
+    if group is None or by_age.empty or not _is_whole_groups(group, by_age.columns):
+        return nothing
+
+    in_group = by_age.loc[:, group.first : group.last]
+    yearly = in_group.sum(axis=1)
+    rounding = _ROUNDING_SD * np.sqrt(in_group.shape[1])
+    if rounding > _MOST_ROUNDING * yearly.iloc[-1]:
+        return nothing
+
+    counts = forecast.observed(measure)
+    tenth_years = yearly.iloc[::10]
+    if not counts.index.equals(tenth_years.index):
+        return nothing
+    return yearly if np.allclose(counts, tenth_years, rtol=1e-5) else nothing
+
+
+def _is_whole_groups(group: AgeGroup, first_ages: pd.Index) -> bool:
+    edges = {*first_ages, MAX_AGE + 1}
+    same_for_men = group.last_male in (None, group.last)
+    return same_for_men and {group.first, group.last + 1} <= edges
+
+
+def region_fans(
+    forecast: RegionalForecast, measure: str = "total", figure: Figure | None = None
+) -> Axes:
+    """The whole and then the regions, largest first. It returns the whole's Axes."""
+    check_measure(measure, forecast.whole.draws)
+    regions = forecast.regions
+    by_size = sorted(regions, key=lambda name: -regions[name].model.population.sum())
+    shown = [forecast.name, *by_size[:_MOST_REGIONS]]
+    columns = min(max(math.ceil(math.sqrt(len(shown))), 3), 6)
+    rows = math.ceil(len(shown) / columns)
+
+    with mpl.rc_context(STYLE):
+        if figure is None:
+            import matplotlib.pyplot as plt
+
+            figure = plt.figure()
+        figure.set_size_inches(columns * _PANEL_WIDTH, rows * _PANEL_HEIGHT + 0.7)
+        places = forecast.places
+        for k, name in enumerate(shown):
+            ax = figure.add_subplot(rows, columns, k + 1)
+            _panel(places[name], measure, ax, color=BLUE if k else VERMILION)
+            ax.set_title(_short(name), fontsize="small")
+
+        level = forecast.whole.level
+        bands = f"50% and {level:g}% intervals" if level > 50 else f"{level:g}% interval"
+        subject = forecast.whole._subject(measure).replace("_", " ")
+        title = f"{subject[0].upper()}{subject[1:]}: data, median, {bands}"
+        if len(regions) > _MOST_REGIONS:
+            title += f". The {_MOST_REGIONS} largest of {len(regions)} regions"
+        figure.suptitle(plain(title), fontsize="medium")
+        credit = forecast.whole.model.dataset.credit()
+        figure.supxlabel(plain(f"Each panel has its own scale. Data: {credit}"), fontsize="x-small")
+    return figure.axes[0]
+
+
+def _panel(forecast: Forecast, measure: str, ax: Axes, color: str) -> None:
+    years = forecast.years
+    fan(years, forecast.draws[measure], ax, level=forecast.level, color=color)
+    observed = forecast.observed(measure).loc[years[0] - _YEARS_IN_A_PANEL : years[-1]]
+    ax.plot(observed.index, observed, ".", color=INK, markersize=2.5)
+    ax.set_xlabel("")
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_locator(MaxNLocator(4))
+    ax.yaxis.set_major_formatter("{x:,.10g}")
+    ax.tick_params(labelsize="x-small")
+
+
+def _short(name: str) -> str:
+    """A name on one line, which cannot squeeze its panel."""
+    name = " ".join(name.split())
+    return plain(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}...")

@@ -1,21 +1,79 @@
-"""The figure that each result's ``plot`` method draws."""
+"""Pyramids, and the figure that each result's ``plot`` method draws."""
 
+import io
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from popmodel._types import MAX_AGE, SEXES
 from popmodel.errors import InputError
-from popmodel.forecast import Backtest, Projection
-from popmodel.plots.fans import fan_chart
-from popmodel.plots.regions import region_fans
-from popmodel.plots.style import BLUE, INK, VERMILION, axes_or_new, label_years, plain
+from popmodel.forecast import Backtest, Forecast, Projection
+from popmodel.plots.fans import fan_chart, region_fans
+from popmodel.plots.style import (
+    BLUE,
+    INK,
+    STYLE,
+    VERMILION,
+    axes_or_new,
+    label_years,
+    people_unit,
+    plain,
+)
 from popmodel.sources import bundled_countries
 
 _GROUP_WIDTH = 0.85  # of the space between two horizons
 _MOST_NAMED_CASES = 15
 _LONGEST_NAME = 28
+
+
+def pyramid(forecast: Forecast, year: int | None = None, ax: Axes | None = None) -> Axes:
+    """A year's median population and its interval, age by age, over the base year's outline.
+
+    Parameters
+    ----------
+    forecast
+        The simulated futures.
+    year
+        A year in ``forecast.pyramids``; by default the last.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    The Axes drawn on.
+    """
+    table = forecast.pyramid(year)
+    year = max(forecast.pyramids) if year is None else year
+    base_population = forecast.model.population  # by sex and age
+    widest = max(table["upper"].max(), base_population.max())
+    unit, words = people_unit(widest)
+
+    ax = axes_or_new(ax)
+    edges = np.arange(MAX_AGE + 2)
+    outline = partial(ax.stairs, edges=edges, orientation="horizontal", linestyle="-")
+    sides = (1 / unit, -1 / unit)  # women to the right, men to the left
+    for sex, before, side in zip(SEXES, base_population, sides, strict=True):
+        after = side * table.loc[sex]
+        base = outline(side * before, color=INK, linewidth=0.6)
+        median = outline(after["median"], color=BLUE, linewidth=1.4)
+        band = outline(
+            after["upper"], baseline=after["lower"], fill=True, color=BLUE, alpha=0.3, linewidth=0
+        )
+
+    labels = [f"{forecast.years[0]}", f"{year}, median", f"{forecast.level:g}% interval"]
+    ax.legend([base, median, band], labels, loc="upper right")
+    ax.xaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+    ax.set_xlim(-1.05 * widest / unit, 1.05 * widest / unit)
+    ax.set_ylim(0, MAX_AGE + 1)
+    ax.set_xlabel(f"Men (left) and women (right) at each age ({words})")
+    ax.set_ylabel("Age (years)")
+    return ax
 
 
 def backtest_chart(backtest: Backtest, measure: str = "total", ax: Axes | None = None) -> Axes:
@@ -99,6 +157,32 @@ def projection_chart(projection: Projection, ax: Axes | None = None) -> Axes:
     label_years(ax)
     ax.legend()
     return ax
+
+
+def picture(name: str, forecast: Any) -> bytes:
+    """A saved forecast's "fan", "pyramid" or "regions", as PNG."""
+    image = io.BytesIO()
+    with mpl.rc_context(STYLE):
+        if name == "regions":
+            figure = Figure()
+            region_fans(forecast, figure=figure)
+        else:
+            figure = _with_title_and_source(name, forecast)
+        figure.savefig(image, format="png", dpi=160)
+    return image.getvalue()
+
+
+def _with_title_and_source(name: str, forecast: Forecast) -> Figure:
+    dataset = forecast.model.dataset
+    figure = Figure(figsize=(7, 4 if name == "fan" else 5))
+    ax = figure.subplots()
+    if name == "fan":
+        fan_chart(forecast, ax=ax)
+    else:
+        pyramid(forecast, ax=ax)
+    ax.set_title(plain(f"{dataset.country.name}: {forecast.model.name} model"))
+    figure.supxlabel(plain(f"Data: {dataset.credit()}"), fontsize="x-small")
+    return figure
 
 
 FIGURES: dict[str, Callable[..., Axes]] = {

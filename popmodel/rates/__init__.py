@@ -1,21 +1,20 @@
 """From counts of births and deaths to rates and life tables. Plain mathematics on arrays."""
 
 from popmodel.rates.entropy import EntropyFit, entropy_fertility
-from popmodel.rates.fractions import infant_fraction
 from popmodel.rates.laws import COMPOSITE_7, COMPOSITE_11, GOMPERTZ_MAKEHAM, Law, LawFit, fit_law
 from popmodel.rates.lexis import Triangles, cohort_death_probabilities, cohort_rates, lexis_exposure
 from popmodel.rates.life_tables import (
     LifeTable,
     birth_probability,
     death_probability,
+    infant_fraction,
     life_expectancy,
     life_table,
     life_table_from_counts,
     life_table_from_probabilities,
 )
 from popmodel.rates.lifelines import Lifelines, simulate_lifelines
-from popmodel.rates.migration import CorrectedProbabilities, correct_for_migration
-from popmodel.rates.migration_ages import rogers_castro
+from popmodel.rates.migration import CorrectedProbabilities, correct_for_migration, rogers_castro
 from popmodel.rates.old_ages import CompletedRates, Kannisto, complete_death_rates, fit_kannisto
 from popmodel.rates.old_cohorts import extinct_cohorts, survivor_ratio
 from popmodel.rates.priors import (

@@ -11,9 +11,10 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from popmodel._checks import finite_list, one_schedule
+from popmodel._running import one_blas_thread
 from popmodel._types import Array, Seed
 from popmodel.errors import InputError
-from popmodel.rates.checks import finite_list, one_schedule
 
 Parameters = Mapping[str, float]
 _LOG_BOUND = 30
@@ -140,6 +141,7 @@ class LawFit:
         return self.law.formula(np.asarray(ages, float), self.parameters)
 
 
+@one_blas_thread()
 def fit_law(
     law: Law,
     ages: ArrayLike,

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from popmodel._checks import finite_list
 from popmodel._types import Array, Seed
 from popmodel.errors import InputError
-from popmodel.rates.checks import finite_list
 from popmodel.rates.lexis import Triangles
 
 _AGE_GRID = np.linspace(0, 150, 15_001)

@@ -6,10 +6,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from popmodel._checks import by_age
+from popmodel._checks import by_age, finite_list, one_schedule
 from popmodel._types import MAX_AGE, SEXES, Array
 from popmodel.errors import InputError
-from popmodel.rates.checks import finite_list, one_schedule
 from popmodel.rates.life_tables import LifeTable, life_table
 
 _FIRST_OLD_AGE = 80

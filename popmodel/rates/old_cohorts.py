@@ -4,10 +4,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from popmodel._checks import whole_number
+from popmodel._checks import one_schedule, whole_number
 from popmodel._types import Array
 from popmodel.errors import InputError
-from popmodel.rates.checks import one_schedule
 from popmodel.rates.lexis import Triangles
 
 SURVIVOR_RATIO_YEARS = 10

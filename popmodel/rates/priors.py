@@ -7,10 +7,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from popmodel._checks import whole_number
+from popmodel._checks import finite_list, whole_number
 from popmodel._types import Array
 from popmodel.errors import InputError
-from popmodel.rates.checks import finite_list
 from popmodel.rates.entropy import entropy_fertility
 
 _SHAPE_BOUNDS = (1e-9, 1e6)

@@ -1,7 +1,13 @@
-"""Rates from sparse counts: the Poisson likelihood, shrunk towards a standard schedule.
+"""Relational models: rates as a standard schedule and departures from it, by Poisson likelihood.
 
-This is a relational model, like TOPALS: a place's log rates are the standard's plus a smooth
-departure. Here the departure has a normal prior, so the counts decide how much of it to believe.
+In ``shrink_rates``, as in TOPALS, a place's log rates are the standard's plus a smooth departure.
+The departure has a normal prior, so the counts decide how much of it to believe.
+
+``fit_indices`` reduces a history of rates to one reference schedule and a few yearly indices:
+
+    log rate(x, t) = reference(x) + the sum over k of index(k, t) basis(k, x).
+
+Each index comes with its Poisson error, so that a time series can tell a trend from noise.
 """
 
 from dataclasses import dataclass
@@ -9,12 +15,19 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from popmodel._running import one_blas_thread
 from popmodel._types import Array
 
 _MOST_PASSES = 100
 _CLOSE_ENOUGH = 1e-5  # in the log rates
 _LONGEST_STEP = 1.0
 _AN_INSTANT = 1e-6  # person-years
+
+_ENOUGH_FOR_A_PATTERN = 2000  # events
+_ENOUGH_FOR_A_LEVEL = 300
+_LONGEST_WINDOW = 25  # years
+_PRIOR_SPREAD = 0.3  # of an index, while it is being fitted
+_MOST_INDEX_PASSES = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +47,7 @@ class Schedule:
         return np.exp(self.log_rates)
 
 
+@one_blas_thread()
 def shrink_rates(
     events: Array, exposure: Array, standard: Schedule, groups: Array | None = None
 ) -> Schedule:
@@ -114,3 +128,85 @@ def smooth_correlation(x: Array, length: float) -> Array:
     """Matérn's correlation of order 3/2 between points: about a half at ``length`` apart."""
     distance = np.sqrt(3) * np.abs(x[:, None] - x) / length
     return (1 + distance) * np.exp(-distance)
+
+
+@dataclass(frozen=True, eq=False)
+class Indices:
+    """The ``values`` of the indices by year, which are noisy but unbiased, with their
+    ``covariance`` from chance. The ``shrunk`` values are drawn towards the reference instead."""
+
+    values: Array
+    shrunk: Array
+    covariance: Array
+
+    def error(self, weights: Array) -> Array:
+        """By year, the standard deviation that chance gives this weighted sum of the indices."""
+        return np.sqrt(self.covariance @ weights @ weights)
+
+
+def hat_functions(ages: Array, knots: Array) -> Array:
+    """By knot and age: 1 at the knot, falling to 0 at its neighbours. They add up to 1."""
+    return np.array([np.interp(ages, knots, one) for one in np.eye(len(knots))])
+
+
+def latest_years(
+    years: Array, events: Array, at_least: int, enough: int = _ENOUGH_FOR_A_PATTERN
+) -> Array:
+    """True for the last ``at_least`` years, and for earlier ones until the events are enough."""
+    later_events = events[::-1].cumsum()[::-1] - events
+    years_ago = years[-1] - years
+    needed = (later_events < enough) & (years_ago < _LONGEST_WINDOW)
+    return needed | (years_ago < at_least)
+
+
+def latest_level(years: Array, events: Array, expected: Array) -> float:
+    """Events over those expected, in the fewest latest years that can show it."""
+    recent = latest_years(years, events, 1, _ENOUGH_FOR_A_LEVEL)
+    return float((events[recent].sum() + 1) / (expected[recent].sum() + 1))
+
+
+def fit_indices(events: Array, expected: Array, basis: Array, window: Array) -> Indices:
+    """A Poisson regression for each year.
+
+    Parameters
+    ----------
+    events, expected
+        By year and cell: what was counted, and what the reference schedule would give.
+    basis
+        By index and cell, the effect of each index on the log rates.
+    window
+        True for the years that gave the reference. Over those, each index has a mean of 0.
+    """
+    size = len(basis)
+    # A prior keeps the fit finite in a year without events. The indices may move together.
+    precision = np.linalg.inv(_PRIOR_SPREAD**2 * (np.eye(size) + 1))
+
+    def score_and_information(indices: Array) -> tuple[Array, Array]:
+        fitted = expected * np.exp(indices @ basis)
+        information = (basis * fitted[:, None]) @ basis.T + 1e-3 * np.eye(size)
+        return (events - fitted) @ basis.T, information
+
+    shrunk = np.zeros((len(events), size))
+    for _ in range(_MOST_INDEX_PASSES):
+        score, information = score_and_information(shrunk)
+        step = _solve(information + precision, score - shrunk @ precision)
+        longest = np.abs(step).max(axis=1, keepdims=True)
+        shrunk += step / np.maximum(longest, 1)
+        if longest.max() < 1e-7:
+            break
+
+    # One more step without the prior undoes its pull, and is linear in the counts.
+    score, information = score_and_information(shrunk)
+    values = shrunk + _solve(information, score)
+    # At the reference, so that a year's weight does not depend on its own luck.
+    _, information = score_and_information(np.zeros_like(shrunk))
+    weights = np.einsum("tkk->tk", information) * window[:, None]
+    return Indices(
+        values - np.average(values, axis=0, weights=weights),
+        shrunk - np.average(shrunk, axis=0, weights=weights),
+        np.linalg.inv(information),
+    )
+
+
+def _solve(matrices: Array, vectors: Array) -> Array:
+    return np.linalg.solve(matrices, vectors[..., None])[..., 0]

@@ -1,17 +1,18 @@
 """Files in, one dataset out."""
 
-from popmodel.sources.countries import Country
-from popmodel.sources.dataset import Dataset, Origin, joint_credit
-from popmodel.sources.download.publishers import fetch
-from popmodel.sources.formats.bundled import (
+from popmodel.sources.bundled import (
     bundled_countries,
     printed_table,
     template,
     un_projection,
     un_yearly_population,
 )
-from popmodel.sources.harmonise.graduation import graduate_counts, graduate_rates
+from popmodel.sources.dataset import Dataset, joint_credit
 from popmodel.sources.load import load_countries, load_data
+from popmodel.sources.single_ages import graduate_counts, graduate_rates
+from poptables.countries import Country
+from poptables.download.publishers import fetch
+from poptables.table import Origin
 
 __all__ = [
     "Country",

@@ -1,29 +1,24 @@
 """The one dataset type that every source becomes."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, wraps
-from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.indexes import PandasIndex
 
 from popmodel._checks import whole_number
 from popmodel._types import MAX_AGE, SEX_RATIO, SEXES, Array
 from popmodel.errors import InputError, spans
-from popmodel.sources.countries import Country
+from poptables.countries import Country
+from poptables.table import Origin
 
-JANUARY = "1 January"
-JULY = "1 July"
 BOTH = "both"
 _ENOUGH_BIRTHS = 5000  # with fewer, the usual ratio is the better estimate
 
 _AXES = ("year", "sex", "age")
 _NOT_COUNTS = ("death_rate", "death_probability", "life_expectancy")
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _HOW_TO_SUPPLY = {
     "population": "a file of population or of exposures",
@@ -33,28 +28,6 @@ _HOW_TO_SUPPLY = {
     "immigrants": "a file of immigrants, such as Eurostat's migr_imm8",
     "emigrants": "a file of emigrants, such as Eurostat's migr_emi2",
 }
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where a quantity came from, and what was done to it on the way in.
-
-    Attributes
-    ----------
-    publisher
-        Who published the numbers, as a figure's source line names them.
-    file
-        The file's name, without its folder.
-    sha256
-        The checksum of the file as stored. A pair of files, one for each sex, has two.
-    method
-        Each step of its treatment, such as graduation to single ages.
-    """
-
-    publisher: str
-    file: str
-    sha256: str
-    method: str = "as published"
 
 
 @dataclass(frozen=True, eq=False)
@@ -390,21 +363,6 @@ class Dataset:
         return self.to_frame().to_html(index=False)
 
 
-def as_variable(dims: Sequence[Hashable], values: Array, attrs: Any = None) -> xr.Variable:
-    """Without xarray's test for a dask array, which would import dask, a matter of 0.3 s."""
-    return xr.Variable(dims, values, attrs, fastpath=True)
-
-
-def as_coordinates(labels: Mapping[str, Sequence[object]]) -> xr.Coordinates:
-    """Each axis with its labels, also without importing dask."""
-    indexes = {}
-    variables = {}
-    for axis, values in labels.items():
-        indexes[axis] = PandasIndex(pd.Index(values), axis, np.array(values).dtype)
-        variables.update(indexes[axis].create_variables())
-    return xr.Coordinates(variables, dict(indexes))
-
-
 def joint_credit(datasets: Iterable[Dataset]) -> str:
     """The publishers of several datasets, for a figure's source line.
 
@@ -430,43 +388,3 @@ def label(quantity: str) -> str:
         .replace("_probability", " probabilities")
         .replace("_", " ")
     )
-
-
-@dataclass(frozen=True)
-class _Snapshot:
-    """A cache's key: a dataset, and a copy of all that can change in it."""
-
-    dataset: Dataset
-    contents: tuple[object, ...] = field(hash=False)  # comparing is far faster than hashing
-
-
-def _snapshot(dataset: Dataset) -> _Snapshot:
-    contents: list[object] = [dict(dataset.origins), dict(dataset.breaks), dict(dataset.partial)]
-    for name, variable in dataset.arrays.variables.items():
-        array = variable.values
-        contents.append((name, variable.dims, array.shape, array.dtype, array.tobytes()))
-    if dataset.parent is not None:
-        contents.append(_snapshot(dataset.parent))
-    return _Snapshot(dataset, tuple(contents))
-
-
-def cached_by_content(maxsize: int) -> Callable[[_Function], _Function]:
-    """Like ``lru_cache``, for a function whose first argument is a dataset that may be changed.
-
-    A result is served again only for the same dataset with the same contents. An equal dataset
-    does not share it, since a result may refer to the dataset that it was made from. Results are
-    shared between callers, so they must be read-only, or be copied before a user sees them.
-    """
-
-    def decorate(function: _Function) -> _Function:
-        @lru_cache(maxsize=maxsize)
-        def remembered(snapshot: _Snapshot, *args: Any, **kwargs: Any) -> Any:
-            return function(snapshot.dataset, *args, **kwargs)
-
-        @wraps(function)
-        def cached(dataset: Dataset, *args: Any, **kwargs: Any) -> Any:
-            return remembered(_snapshot(dataset), *args, **kwargs)
-
-        return cast(_Function, cached)
-
-    return decorate

@@ -1,23 +1,27 @@
 """The one way in: a country and, optionally, the user's files."""
 
 import logging
+import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from popmodel._types import SEXES
 from popmodel.errors import InputError
-from popmodel.sources.countries import Country, choose_country, identify, is_country
-from popmodel.sources.dataset import JANUARY, JULY, Dataset
-from popmodel.sources.files import DataPaths, as_sources, describe, find_tables
-from popmodel.sources.formats.bundled import bundled_countries, un_tables
-from popmodel.sources.harmonise.assemble import assemble
-from popmodel.sources.harmonise.parents import find_parent
-from popmodel.sources.reading.words import is_total
-from popmodel.sources.table import Table
+from popmodel.sources.assemble import assemble
+from popmodel.sources.bundled import bundled_countries, un_tables
+from popmodel.sources.dataset import Dataset
+from popmodel.sources.single_ages import Gap, total
+from poptables.countries import Country, choose_country, eurostat_code, identify, is_country
+from poptables.files import DataPaths, as_sources, describe, find_tables
+from poptables.reading.words import is_total
+from poptables.table import JANUARY, JULY, Table
 
 _FEWEST_YEARS = 4  # that a forecast needs of each quantity
 _log = logging.getLogger("popmodel")
+
+_TOLERANCE = 0.02
 
 
 def load_data(country: str, data: DataPaths = None) -> Dataset:
@@ -85,7 +89,7 @@ def load_countries(
     if not wanted:
         raise InputError("Name at least one country.")
     names = [each for each in wanted if not isinstance(each, Dataset)]
-    sources = as_sources(data) if names else []
+    sources = as_sources(data) if names and data is not None else []
     tables, file_notes = find_tables(sources) if sources else ([], [])
     if or_bundled:
         tables = _with_countries(tables, file_notes)
@@ -239,3 +243,58 @@ def _own_if_enough(query: str, places: _Places) -> Dataset | None:
     needed = ("exposure", "deaths", "fertility_rate")
     enough = all(len(dataset.years(name)) >= _FEWEST_YEARS for name in needed)
     return dataset if enough else None
+
+
+def find_parent(places: Mapping[Country, Sequence[Table]]) -> tuple[Country, str] | None:
+    """The parent, and the reason for taking it as one.
+
+    It is the sum of the other places. Or it is the only country among regions, and has room for
+    them all: a region that merely shares a country's name, as Georgia does, has not.
+    """
+    countries = [place for place in places if is_country(place)]
+    counted = {place: counts for place in places if (counts := _counts_of_people(places[place]))}
+    if len(counted) < 2 or all(map(is_country, counted)):
+        return None  # without reading the other places' numbers
+    sizes = {place: by_year for place in counted if (by_year := _sizes(counted[place]))}
+    if len(sizes) < 2:
+        return None
+    largest = max(sizes, key=lambda place: max(sizes[place].values()))
+    whole = sizes.pop(largest)
+    shared_years = set(whole).intersection(*sizes.values())
+    shares = [sum(part[year] for part in sizes.values()) / whole[year] for year in shared_years]
+    if countries == [largest] and _are_its_nuts_regions(sizes, largest):
+        return largest, "the other places have the NUTS codes of its regions"
+    if not shares or max(shares) > 1 + _TOLERANCE:
+        return None
+    if len(sizes) > 1 and min(shares) >= 1 - _TOLERANCE:
+        return largest, "its population is the sum of the other places'"
+    if countries == [largest]:
+        return largest, "it is the only country among the regions"
+    return None
+
+
+def _are_its_nuts_regions(places: Iterable[Country], country: Country) -> bool:
+    """Eurostat's regions come in several levels at once, so their sum says nothing."""
+    pattern = re.compile(eurostat_code(country.code) + "[A-Z0-9]{1,3}")
+    return all(pattern.fullmatch(place.code) for place in places)
+
+
+def _counts_of_people(tables: Sequence[Table]) -> list[Table]:
+    populations = [table for table in tables if table.quantity == "population"]
+    return populations or [table for table in tables if table.quantity == "exposure"]
+
+
+def _sizes(tables: Sequence[Table]) -> dict[int, float]:
+    """A place's people by year. Faults are passed over, to be reported if the place is loaded."""
+    sizes = {}
+    for table in tables:
+        try:
+            cells = table.read()
+        except InputError:
+            continue
+        for year in {year for year, _ in cells}:
+            try:
+                sizes[year] = sum(total(cells.get((year, sex), {}), sex) for sex in SEXES)
+            except Gap:
+                continue
+    return {year: size for year, size in sizes.items() if size > 0}

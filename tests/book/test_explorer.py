@@ -11,17 +11,11 @@ import pytest
 from places import make_place
 
 import popmodel
-from popmodel._csv import unguarded
+from popbook.explorer.build import FOLDER, PATHS, add_explorer, explorer_scripts, plan_explorer
+from popbook.explorer.numbers import MEASURES
 from popmodel.plots import rounded_people
-from popmodel.publish.explorer.build import (
-    FOLDER,
-    PATHS,
-    add_explorer,
-    explorer_scripts,
-    plan_explorer,
-)
-from popmodel.publish.explorer.numbers import MEASURES
 from popmodel.sources import un_projection, un_yearly_population
+from poptables.writing import unguarded
 
 ODD_NAME = '=1+1, "Враца" <b>&amp;</b></script>/..#?'
 

@@ -18,15 +18,15 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from popmodel._bundle import BUNDLE
-from popmodel.publish.notebooks.chapters import list_chapters
-from popmodel.publish.notebooks.references import book_references
+from popbook.notebooks.chapters import list_chapters
+from popbook.notebooks.references import book_references
+from popbook.notebooks.tools import BOOK_ROOT
 
 if not os.environ.get("POPMODEL_BOOK"):
     pytest.skip("POPMODEL_BOOK is not set; run 'make test-book'", allow_module_level=True)
 
 HTML = Path(os.environ["POPMODEL_BOOK"]).resolve() / "html"
-CHAPTERS = list_chapters(BUNDLE)
+CHAPTERS = list_chapters(BOOK_ROOT)
 NOTEBOOKS = [chapter for chapter in CHAPTERS if chapter.has_code()]
 NUMBERED = [chapter for chapter in NOTEBOOKS if chapter.number]
 WITH_PDF = pytest.mark.skipif(not (HTML / "popmodel.pdf").exists(), reason="built without --pdf")
@@ -214,7 +214,7 @@ def test_the_notebooks_number_things_as_the_pages_do():
         path.read_text(encoding="utf-8")
         for path in (HTML / c.path.with_suffix(".html") for c in CHAPTERS)
     )
-    for label, words in book_references(BUNDLE).items():
+    for label, words in book_references(BOOK_ROOT).items():
         if label.startswith("eq-"):
             assert re.search(rf'id="equation-{label}">\s*<span class="eqno">\({words}\)', pages), (
                 label

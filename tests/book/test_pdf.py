@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from popmodel._bundle import BUNDLE
-from popmodel.publish.notebooks.references import book_references
+from popbook.notebooks.references import book_references
+from popbook.notebooks.tools import BOOK_ROOT
 
 PDF = Path(os.environ.get("POPMODEL_BOOK", "nowhere"), "html/popmodel.pdf")
 if not PDF.exists():
@@ -66,5 +66,5 @@ def test_works_are_cited_and_listed_by_author_and_year(pages):
 
 def test_tables_and_figures_have_the_numbers_of_the_web(pages):
     numbered = r"(?:Table|Figure) \w+\.\d+"
-    expected = {words for words in book_references(BUNDLE).values() if re.match(numbered, words)}
+    expected = {words for words in book_references(BOOK_ROOT).values() if re.match(numbered, words)}
     assert set(re.findall(rf"({numbered}):", " ".join(pages))) == expected

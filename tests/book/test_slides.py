@@ -8,16 +8,18 @@ import made_up
 import pytest
 
 import popmodel
-from popmodel._bundle import BUNDLE
-from popmodel._cache import cache_folder
+from popbook.notebooks.chapters import list_chapters
+from popbook.notebooks.tools import BOOK_ROOT
 from popmodel.publish import run_chapter
-from popmodel.publish.notebooks.chapters import list_chapters
+from poptables.folders import cache_folder
 
 if not os.environ.get("POPMODEL_BOOK"):
     pytest.skip("POPMODEL_BOOK is not set; run 'make test-book'", allow_module_level=True)
 
 BUILDS_CACHE = cache_folder()
-CHAPTERS = [chapter for chapter in list_chapters(BUNDLE) if chapter.number and chapter.has_code()]
+CHAPTERS = [
+    chapter for chapter in list_chapters(BOOK_ROOT) if chapter.number and chapter.has_code()
+]
 SMALLEST_TYPE = 18  # pixels, on a slide 720 high
 
 FAULTS = r"""() => {

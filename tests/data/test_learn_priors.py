@@ -12,10 +12,10 @@ from scipy import stats
 
 from popmodel import fit_model, load_data
 from popmodel.curves import fit_process
+from popmodel.forecast.models.calibrated.fertility import fit_transition
 from popmodel.forecast.models.calibrated.mortality import age_terms
 from popmodel.forecast.models.calibrated.priors import Traits, prior_dynamics, setting
-from popmodel.forecast.models.calibrated.transition import fit_transition
-from popmodel.forecast.observed.learned import FOLDS, fold_of, learned_for
+from popmodel.observed.standards import FOLDS, fold_of, learned_for
 from popmodel.sources import Country, bundled_countries
 
 LEARNED = learned_for(Country("Erewhon", "Erewhon"))
@@ -66,7 +66,7 @@ def test_a_batch_predicts_and_scores_as_the_model_would(scripts, series):
     rng = np.random.default_rng(0)
     cases = []
     for traits, start in (Traits(3e5, 5, 55, 0.02), 1.5), (Traits(8e7, 1.4, 81, 0.002), 0):
-        terms = age_terms(traits.terms(), 30) | {"swing": 0.3}
+        terms = age_terms(traits.terms(), 30) | {"volatility": 0.3}
         prior = prior_dynamics(LEARNED, series, terms)
         values = known.simulated_series(prior, 51, 1, rng)[np.array(years) - 1960, 0]
         if series == "fertility":
@@ -98,7 +98,7 @@ def simulated_cases(scripts, series, truth, traits):
     _, length = LAYOUTS[series]
     cases = []
     for each in traits:
-        terms = each.terms() | {"swing": 0}
+        terms = each.terms() | {"volatility": 0}
         prior = prior_dynamics(scripts.settings.ASSUMED | truth, series, terms)
         yearly = known.simulated_series(prior, 60, 300, rng).T.reshape(300, 6, 10)
         for values in yearly[..., -length:].mean(axis=-1):

@@ -1,35 +1,35 @@
 """Forecasts made as if in the past, set against what then happened."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from popmodel._checks import whole_number
-from popmodel._parallel import in_jobs
+from popmodel._running import in_jobs, one_blas_thread
 from popmodel._types import Array
 from popmodel.errors import InputError, spans
 from popmodel.forecast.evaluation.rivals import hamilton_perry, straight_line
 from popmodel.forecast.evaluation.scores import MEASURES, Backtest
-from popmodel.forecast.models.base import LONGEST_HORIZON
-from popmodel.forecast.models.base import base_years as usable_base_years
-from popmodel.forecast.models.calibrated.calibration import Calibration
-from popmodel.forecast.models.fit import checked_model, fit_model
-from popmodel.forecast.observed.counts import mortality_years
-from popmodel.forecast.observed.labels import distinct_labels
+from popmodel.forecast.models.base import LONGEST_HORIZON, FittedModel
+from popmodel.forecast.models.calibrated.priors import Calibration
+from popmodel.forecast.models.fit import Model, checked_model, fit_model
 from popmodel.forecast.regions.forward import simulate_regions
 from popmodel.forecast.regions.model import fit_regions
 from popmodel.forecast.regions.places import RegionNames, Regions, load_regions
-from popmodel.forecast.simulation.forward import MOST_PATHS, simulate_groups
-from popmodel.forecast.simulation.groups import BROAD_GROUPS, AgeGroup
-from popmodel.forecast.simulation.recorded import recorded
-from popmodel.forecast.simulation.result import checked_level, summarise
+from popmodel.forecast.simulation.driver import MOST_PATHS, simulate_groups
+from popmodel.forecast.simulation.measures import BROAD_GROUPS, AgeGroup, recorded
+from popmodel.forecast.simulation.summaries import checked_level, summarise
+from popmodel.observed.counts import mortality_years
+from popmodel.observed.history import base_years as usable_base_years
 from popmodel.sources import Dataset, joint_credit, load_countries
-from popmodel.sources.files import DataPaths
+from poptables.countries import distinct_labels
+from poptables.files import DataPaths
 
 _HORIZONS = (5, 10, 15)
 _ENOUGH_HISTORY = 14
@@ -41,6 +41,7 @@ _COLUMNS = "model country base_year horizon measure actual lower median upper po
 _log = logging.getLogger("popmodel")
 
 _Row = tuple[Any, ...]
+_Fitter = dict[str, Any]  # the arguments of fit_model
 _Counts = dict[int, float]  # by year
 _Tables = dict[str, Array]  # for each measure: lower, median and upper, by years ahead
 
@@ -67,7 +68,7 @@ def backtest(
     countries: str | Dataset | Iterable[str | Dataset],
     data: DataPaths = None,
     *,
-    model: str = "calibrated",
+    model: Model | Sequence[Model] | Mapping[str, Model] = "calibrated",
     base_years: Iterable[int] | None = None,
     horizons: Iterable[int] | None = None,
     history: int | None = None,
@@ -94,7 +95,8 @@ def backtest(
     data
         Your own files, folders or DataFrames. By default, the bundled UN data.
     model
-        The model to test: ``calibrated`` or ``thesis``.
+        The model to test: a name or a function, as in :func:`fit_model`. With a list, the others
+        are set beside the first, on the same cases. A dictionary gives each a label.
     base_years
         The years to start from. By default, every fifth year from 1975 with enough ``history``.
     horizons
@@ -114,7 +116,8 @@ def backtest(
     calibration
         Other settings for the calibrated model.
     migration
-        The tested model's migration, as in :func:`fit_model`.
+        The tested model's migration, as in :func:`fit_model`. Of several models, only the
+        calibrated one takes it.
     workers
         The number of joblib processes. By default one for each core, or just one for up to 8
         pairs of a country and a base year.
@@ -134,7 +137,8 @@ def backtest(
     >>> result.table()["actual"].round().tolist()  # the count of 2020
     [6933652.0]
     """
-    model = checked_model(model)
+    models = {key: checked_model(each) for key, each in listed_models(model).items()}
+    fitters = _fitters(models, calibration=calibration, migration=migration)
     options: dict[str, Any] = {
         "paths": whole_number("paths", paths, 1, MOST_PATHS),
         "seed": whole_number("seed", seed, 0),
@@ -163,27 +167,56 @@ def backtest(
     for note in notes:
         _log.warning(note)
 
-    fitting = {"calibration": calibration, "migration": migration}
-    run = partial(_run, model=model, rivals=rivals, fitting=fitting, **options)
-    rows = []
+    rows: list[_Row] = []
+    names: list[str] = []
     if together:
         running = {"workers": workers, "progress": progress}
-        rows = _run_together(together, cases, model, fitting | running, options | running)
-        cases = cases if rivals else []
+        rows, names = _run_together(together, cases, fitters, running, options)
+        # Each place alone is then a rival, under the first model.
+        cases, fitters = cases if rivals else [], fitters[:1]
+    thesis = rivals and "thesis" not in names
+    run = partial(_run, fitters=fitters, thesis=thesis, simple=rivals, **options)
     title = "Backtesting" if progress and cases else None
     # A place's cases share some of their work, if one process has them all.
     batch = len(cases) // len(places) if len(places) >= _MANY_PLACES else 0
-    for own_rows, own_notes in in_jobs(run, cases, workers, title, batch):
+    for own_rows, own_names, own_notes in in_jobs(run, cases, workers, title, batch):
         if together:
-            own_rows = [("alone" if name == model else name, *rest) for name, *rest in own_rows]
+            own_rows = [("alone" if name == 0 else name, *rest) for name, *rest in own_rows]
         rows += own_rows
+        names = names or own_names
         notes += own_notes
         for note in own_notes:
             _log.warning(note)
-    table = pd.DataFrame(rows, columns=_COLUMNS.split())
+
+    # Until now a model's rows had its number, since a function's name is known once it is fitted.
+    names = [key if isinstance(key, str) else names[key] for key in models]
+    of_rivals = list({name for name, *_ in rows if isinstance(name, str)})
+    labels = dict(enumerate(distinct_labels([*of_rivals, *names])[len(of_rivals) :]))
+    labelled = [(labels.get(name, name), *rest) for name, *rest in rows]
+    table = pd.DataFrame(labelled, columns=_COLUMNS.split())
     credit = joint_credit(place.dataset for place in places)
     on_places = together.notes if together else ()
-    return Backtest(model, float(level), table, credit, (*on_places, *notes))
+    return Backtest(labels[0], float(level), table, credit, (*on_places, *notes))
+
+
+def listed_models(model: object) -> dict[int | str, Any]:
+    """One model or several, each under its label, or else its number."""
+    if isinstance(model, Mapping):
+        models: dict[int | str, Any] = {str(label): each for label, each in model.items()}
+    else:
+        models = dict(enumerate(model if isinstance(model, list | tuple) else [model]))
+    if not models:
+        raise InputError("Name at least one model.")
+    return models
+
+
+def _fitters(models: Mapping[Any, Model], **settings: Any) -> list[_Fitter]:
+    """Each model with its arguments. A model that cannot take settings refuses them, if alone."""
+    takers = "calibrated" in models.values()
+    return [
+        {"model": model, **(settings if model == "calibrated" or not takers else {})}
+        for model in models.values()
+    ]
 
 
 def _one_name(countries: str | Dataset | Iterable[str | Dataset]) -> str:
@@ -218,25 +251,30 @@ def _in_common_years(
 def _run_together(
     regions: Regions,
     cases: list[_Case],
-    model: str,
-    fitting: dict[str, Any],
+    fitters: list[_Fitter],
+    running: dict[str, Any],
     options: dict[str, Any],
-) -> list[_Row]:
-    """The rows of every case, from one regional forecast for each base year."""
-    rows = {}
-    for year in sorted({case.base_year for case in cases}):
+) -> tuple[list[_Row], list[str]]:
+    """The rows of every case, from a regional forecast for each year, and the models' names."""
+    tables: dict[int, dict[int | str, _Tables]] = {k: {} for k in range(len(cases))}
+    names = {}
+    years = sorted({case.base_year for case in cases})
+    for year, (number, fitter) in product(years, enumerate(fitters)):
         own_cases = {k: case for k, case in enumerate(cases) if case.base_year == year}
         horizon = max(max(case.horizons) for case in own_cases.values())
-        fitted = fit_regions(regions, model, base_year=year, **fitting)
+        fitted = fit_regions(regions, base_year=year, **fitter, **running)
+        names[number] = fitted.whole.name
         forecasts = simulate_regions(
-            fitted, horizon=horizon, age_groups=_GROUPS, pyramid_years=[], **options
+            fitted, horizon=horizon, age_groups=_GROUPS, pyramid_years=[], **options, **running
         ).places
         for k, case in own_cases.items():
             forecast = forecasts[case.place.name]
             sizes = np.stack([forecast.draws[measure] for measure in MEASURES], axis=1)
-            tables = {model: _tables(sizes, forecast.level)}
-            rows[k] = _scored(case, _observed(forecast.model.dataset), tables)
-    return [row for k in sorted(rows) for row in rows[k]]
+            tables[k][number] = _tables(sizes, forecast.level)
+    rows = []
+    for k, case in enumerate(cases):
+        rows += _scored(case, _observed(case.place.dataset), tables[k])
+    return rows, list(names.values())
 
 
 def _places(datasets: Sequence[Dataset]) -> list[_Place]:
@@ -286,21 +324,29 @@ def _cases(
     return cases, [f"{place.name}: {note}" for note in notes]
 
 
+@one_blas_thread()
 def _run(
-    case: _Case, model: str, rivals: bool, fitting: dict[str, Any], **options: Any
-) -> tuple[list[_Row], list[str]]:
-    """One case's rows, the tested model's first, and a note on any rival that was left out."""
-    observed = _observed(case.place.dataset)
-    tables = {model: _forecast(case, model, fitting, **options)}
+    case: _Case, fitters: list[_Fitter], thesis: bool, simple: bool, **options: Any
+) -> tuple[list[_Row], list[str], list[str]]:
+    """One case's rows, the tested models' names, and a note on any rival that was left out."""
+    dataset = case.place.dataset
+    observed = _observed(dataset)
+    tables: dict[int | str, _Tables] = {}
+    names = []
+    for number, fitter in enumerate(fitters):
+        fitted = fit_model(dataset, base_year=case.base_year, **fitter)
+        tables[number] = _forecast(case, fitted, **options)
+        names.append(fitted.name)
     notes = []
-    if rivals and model != "thesis":
+    if thesis and "thesis" not in names:
         try:
-            tables["thesis"] = _forecast(case, "thesis", {}, **options)
+            fitted = fit_model(dataset, "thesis", base_year=case.base_year)
+            tables["thesis"] = _forecast(case, fitted, **options)
         except InputError as error:
             notes.append(f"{case.place.name}: no thesis model from {case.base_year}. {error}")
-    if rivals:
-        tables |= _simple_rivals(case, observed)
-    return _scored(case, observed, tables), notes
+    if simple:
+        tables.update(_simple_rivals(case, observed).items())
+    return _scored(case, observed, tables), names, notes
 
 
 def _observed(dataset: Dataset) -> dict[str, _Counts]:
@@ -312,7 +358,9 @@ def _observed(dataset: Dataset) -> dict[str, _Counts]:
     }
 
 
-def _scored(case: _Case, observed: dict[str, _Counts], tables: dict[str, _Tables]) -> list[_Row]:
+def _scored(
+    case: _Case, observed: dict[str, _Counts], tables: dict[int | str, _Tables]
+) -> list[_Row]:
     """Each model's rows for one case, which end with the population on the base date."""
     rows = []
     for name, by_measure in tables.items():
@@ -322,10 +370,7 @@ def _scored(case: _Case, observed: dict[str, _Counts], tables: dict[str, _Tables
     return [(*row, population) for row in rows]
 
 
-def _forecast(
-    case: _Case, model: str, fitting: dict[str, Any], paths: int, seed: int, level: float
-) -> _Tables:
-    fitted = fit_model(case.place.dataset, model, base_year=case.base_year, **fitting)
+def _forecast(case: _Case, fitted: FittedModel, paths: int, seed: int, level: float) -> _Tables:
     sizes = simulate_groups(fitted, _MEASURED.values(), max(case.horizons), paths, seed)
     return _tables(sizes, level)
 
@@ -355,7 +400,9 @@ def _simple_rivals(case: _Case, observed: dict[str, _Counts]) -> dict[str, _Tabl
     }
 
 
-def _rows(model: str, case: _Case, measure: str, observed: _Counts, bounds: Array) -> list[_Row]:
+def _rows(
+    model: int | str, case: _Case, measure: str, observed: _Counts, bounds: Array
+) -> list[_Row]:
     """A row for each horizon that has both a forecast and a count."""
     rows = []
     for horizon in case.horizons:

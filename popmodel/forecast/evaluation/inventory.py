@@ -7,16 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from popmodel._running import one_blas_thread
 from popmodel.errors import InputError, spans
-from popmodel.forecast.models.base import base_years
 from popmodel.forecast.models.fit import fit_model
-from popmodel.forecast.observed.labels import distinct_labels
+from popmodel.observed.history import base_years
 from popmodel.sources import Country, Dataset
+from popmodel.sources.assemble import NoCompleteYear
 from popmodel.sources.dataset import label
-from popmodel.sources.files import DataPaths, as_sources, find_tables
-from popmodel.sources.harmonise.assemble import NoCompleteYear
 from popmodel.sources.load import assemble_own, named_places
-from popmodel.sources.table import Table
+from poptables.countries import distinct_labels
+from poptables.files import DataPaths, as_sources, find_tables
+from poptables.table import Table
 
 _UNNAMED = Country("any", "the place (no country column)")
 _JUMP = 0.015
@@ -83,6 +84,7 @@ class Inventory:
         return self.report()
 
 
+@one_blas_thread()
 def check_data(data: DataPaths) -> Inventory:
     """Read every place in some files, and try a fit for each.
 

@@ -13,7 +13,7 @@ from popmodel._checks import whole_number
 from popmodel._types import Array
 from popmodel.errors import InputError
 from popmodel.forecast.models.base import FittedModel
-from popmodel.forecast.simulation.forward import simulate
+from popmodel.forecast.simulation.driver import simulate
 
 _LARGE = 10**7
 

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from popmodel._types import FEMALE, Array
-from popmodel.forecast.simulation.groups import AgeGroup
-from popmodel.forecast.simulation.recorded import counted_size
+from popmodel.forecast.simulation.measures import AgeGroup, counted_size
 from popmodel.sources import Dataset
-from popmodel.sources.harmonise.single_ages import close_at
+from popmodel.sources.single_ages import close_at
 
 _SPAN = 10  # years between the two counts
 _POOLED_AGES = 5

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from popmodel._plotting import draw
 from popmodel._types import Array
 from popmodel.errors import InputError
-from popmodel.forecast.simulation.result import checked_level
+from popmodel.forecast.simulation.summaries import checked_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,7 +78,7 @@ class Backtest:
     Attributes
     ----------
     model
-        The name of the model that was tested.
+        The name of the model that was tested, or of the first of several.
     level
         The width of the intervals, in per cent.
     cases

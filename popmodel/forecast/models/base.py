@@ -1,27 +1,31 @@
-"""What every model offers, and the years that it may learn from."""
+"""What every model offers."""
 
 from abc import ABC, abstractmethod
-from bisect import bisect_right
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from popmodel._checks import sex_index, whole_number
 from popmodel._types import Array, Seed
-from popmodel.curves.series import FEWEST_OBSERVATIONS
-from popmodel.errors import InputError, spans
-from popmodel.forecast.observed.counts import about, last_known_year, mortality_years
-from popmodel.forecast.observed.life_tables import whole_people
+from popmodel.curves import AR1, Process
+from popmodel.curves.series import Series
+from popmodel.observed.counts import about
+from popmodel.observed.history import (
+    whole_people,
+)
 from popmodel.rates import LifeTable, life_table
 from popmodel.sources import Dataset
 
 LONGEST_HORIZON = 200
 LONGEST_TESTED = 15  # years ahead, in the backtests
-_FIRST_YEAR = 1960  # where Eurostat's series, which the thesis used, begin
-_ENOUGH_YEARS = 10
+
+Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,16 +33,26 @@ class FittedModel(ABC):
     """A starting population, and a model of the rates it will live under.
 
     Each method for rates gives them by year and path. Without ``paths`` it gives the one central
-    path, on which no shocks occur.
+    path, on which no shocks occur. Rates that are never random may ignore ``paths``, and keep an
+    axis of length 1.
+
+    A model of your own is a subclass with ``sources``, ``death_rates`` and ``fertility_rates``.
+    A function that makes one from a dataset can stand wherever a model's name does.
 
     Attributes
     ----------
     name
-        The model's name, as :func:`fit_model` takes it.
+        The model's name, in reports and backtests. By default, that of its class.
     sources
-        The names of the sources of randomness that the model has.
+        The names of the sources of randomness that the model has. ``branching`` is the chance in
+        each life. ``mortality``, ``fertility`` and ``migration`` each switch on those rates' draws.
+        A source of any other name switches on the rates that it ``drives``.
+    drives
+        For a source with a name of its own, the rates that it makes random, as in
+        ``{"kappa": "mortality"}``. By default it drives all those that no other source does.
     dataset
-        The place's data, with any years after the base year. The fit did not see those.
+        The place's data. The fit did not see any years after the base year, and a model of your
+        own is never given them.
     base_year
         The year that forecasts start from, also called the jump-off year.
     population
@@ -53,6 +67,7 @@ class FittedModel(ABC):
 
     name: ClassVar[str]
     sources: ClassVar[tuple[str, ...]]
+    drives: ClassVar[Mapping[str, str]] = MappingProxyType({})
 
     dataset: Dataset
     base_year: int
@@ -62,6 +77,13 @@ class FittedModel(ABC):
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     # True once resized: the dataset's counts are then those of another population.
     _invented: bool = field(default=False, kw_only=True)
+    # Of a user's model: the data with their later years, and the function that fitted it.
+    _all_years: Dataset | None = field(default=None, kw_only=True)
+    _function: Callable[..., Any] | None = field(default=None, kw_only=True)
+
+    def __init_subclass__(cls) -> None:
+        if not hasattr(cls, "name"):
+            cls.name = cls.__name__
 
     @abstractmethod
     def death_rates(self, years: ArrayLike, paths: int | None = None, seed: Seed = None) -> Array:
@@ -136,9 +158,9 @@ class FittedModel(ABC):
         """
         return None
 
-    @abstractmethod
     def settings(self) -> dict[str, Any]:
         """The choices that the fit made or was given, for a record of the run."""
+        return {}
 
     def summary(self) -> pd.DataFrame:
         """The fit, as a table.
@@ -170,7 +192,7 @@ class FittedModel(ABC):
         The life table, to age 110+.
         """
         year = whole_number("year", year, self.base_year, self.base_year + LONGEST_HORIZON)
-        rates = self.death_rates([year])[0, 0, sex_index(sex)]
+        rates = np.asarray(self.death_rates(np.array([year])))[0, 0, sex_index(sex)]
         with about(self.dataset, f"{sex}s, {year}"):
             return life_table(rates, sex)
 
@@ -192,74 +214,39 @@ class FittedModel(ABC):
         scale = people / self.population.sum()
         population = whole_people(scale * self.population)
         invented = self._invented or bool(scale != 1)
-        return replace(self, population=population, _invented=invented)
+        return self._with(population=population, _invented=invented)
+
+    def _with(self, **fields: Any) -> Self:
+        """A copy with other fields. ``replace`` would fail on a subclass's own ``__init__``."""
+        changed = copy(self)
+        vars(changed).update(fields)
+        return changed
 
     def __repr__(self) -> str:
         return f"<FittedModel {self.name!r} for {self.dataset.country.name}, {self.base_year}>"
 
 
-def base_years(dataset: Dataset) -> list[int]:
-    """The years that a forecast can start from.
-
-    Each has a population, and at least four years of death and fertility rates before it.
-
-    Parameters
-    ----------
-    dataset
-        One place's data.
-
-    Returns
-    -------
-    The years in rising order, which may be none.
-    """
-    death_years = mortality_years(dataset)
-    birth_years = dataset.require("fertility_rate")
-    usable = []
-    for year in dataset.require("population"):
-        last_known = last_known_year(dataset, year)
-        years_of_deaths = bisect_right(death_years, last_known)
-        years_of_births = bisect_right(birth_years, last_known)
-        if min(years_of_deaths, years_of_births) >= FEWEST_OBSERVATIONS:
-            usable.append(year)
-    return usable
+def series_row(series: Series, years: Sequence[int]) -> Row:
+    """The years that a series was fitted to, and its parameters."""
+    span = f"{years[0]}-{years[-1]}" if len(years) else "none"
+    row: Row = {"years": span, "n": len(years)}
+    if isinstance(series, AR1):
+        row["constant"] = series.constant
+        row["AR coefficient"] = series.phi
+        row["shock sd"] = series.sigma
+    elif isinstance(series, Process):
+        row["AR coefficient"] = float(series.dynamics.retention)
+        row["scale"] = series.scale
+        row["degrees of freedom"] = series.freedom
+    return row
 
 
-def choose_base_year(dataset: Dataset, base_year: int | None) -> int:
-    """The year asked for, if a forecast can start from it, or else the last that allows one."""
-    usable = base_years(dataset)
-    name = dataset.country.name
-    if base_year is None and usable:
-        return usable[-1]
-    if base_year in usable:
-        return int(base_year)
-    if base_year is not None and base_year not in dataset.years("population"):
-        problem = f"The data for {name} have no population for {base_year}."
-    else:
-        problem = (
-            f"A forecast for {name} needs {FEWEST_OBSERVATIONS} years of death and fertility rates "
-            f"before its base year. There are death rates for {spans(mortality_years(dataset))}, "
-            f"and fertility rates for {spans(dataset.years('fertility_rate'))}."
-        )
-    raise InputError(f"{problem} Base years with enough data: {spans(usable)}.")
+def score_rows(name: str, scores: Sequence[Series], years: Sequence[int]) -> dict[str, Row]:
+    """A row for the score of each principal component, numbered from 1."""
+    numbered = enumerate(scores, 1)
+    return {f"{name} {number}": series_row(series, years) for number, series in numbered}
 
 
-def fitting_years(known: Dataset, fit_from: int | None) -> tuple[list[int], list[int]]:
-    """The years of death rates and of fertility rates to fit, of those in ``known``."""
-    return (
-        _window(known, "death rates", mortality_years(known), fit_from),
-        _window(known, "fertility rates", known.require("fertility_rate"), fit_from),
-    )
-
-
-def _window(dataset: Dataset, what: str, known: Sequence[int], first: int | None) -> list[int]:
-    """The known years from the first, which by default is 1960 or early enough for ten."""
-    if first is None:
-        latest = known[-_ENOUGH_YEARS:]
-        first = min(_FIRST_YEAR, latest[0])
-    years = [year for year in known if year >= first]
-    if len(years) < FEWEST_OBSERVATIONS:
-        raise InputError(
-            f"From {first}, {dataset.country.name} has {len(years)} years of {what}; "
-            f"{FEWEST_OBSERVATIONS} are needed. Start earlier: there are data for {spans(known)}."
-        )
-    return years
+def summary_table(rows: Mapping[str, Row]) -> pd.DataFrame:
+    """The rows as a table, indexed by the series' names."""
+    return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="series"))

@@ -1,31 +1,44 @@
-"""From a dataset to a fitted model, by name."""
+"""From a dataset to a fitted model, by its name or by a function of the user's."""
 
-from popmodel._parallel import one_blas_thread
+from popmodel._running import one_blas_thread
 from popmodel.errors import InputError
 from popmodel.forecast.models.base import FittedModel
-from popmodel.forecast.models.calibrated.calibration import Calibration
-from popmodel.forecast.models.calibrated.model import fit_calibrated
-from popmodel.forecast.models.history import known_history
-from popmodel.forecast.models.thesis import fit_thesis
+from popmodel.forecast.models.calibrated.model import CalibratedModel, fit_calibrated
+from popmodel.forecast.models.calibrated.priors import Calibration
+from popmodel.forecast.models.own import ModelFile, ModelFunction, as_model_file, fit_own
+from popmodel.forecast.models.thesis import ThesisModel, fit_thesis
+from popmodel.observed.history import choose_base_year, known_history
 from popmodel.sources import Dataset
 
 MODELS = ("calibrated", "thesis")
+Model = str | ModelFunction
+_COMPONENTS = 4
 
 
-def checked_model(name: str) -> str:
-    """The name, if there is such a model."""
-    if name not in MODELS:
-        raise InputError(f"There is no model {name!r}. Choose from {', '.join(MODELS)}.")
-    return name
+def checked_model(model: object) -> Model:
+    """One of our models' names, or a function. ``FILE.py:FUNCTION`` is loaded."""
+    if callable(model) or (isinstance(model, str) and model in MODELS):
+        return model
+    if isinstance(model, FittedModel):
+        raise InputError("This model is already fitted. Give it to simulate, or give its function.")
+    file = as_model_file(model) if isinstance(model, str) else None
+    if file is None:
+        raise InputError(
+            f"There is no model {model!r}. Choose from {', '.join(MODELS)}, or name a function of "
+            "your own as FILE.py:FUNCTION."
+        )
+    file.load()
+    return file
 
 
+@one_blas_thread()
 def fit_model(
     dataset: Dataset,
-    model: str = "calibrated",
+    model: Model = "calibrated",
     *,
     base_year: int | None = None,
     fit_from: int | None = None,
-    components: int = 4,
+    components: int = _COMPONENTS,
     migration: str = "auto",
     calibration: Calibration | None = None,
 ) -> FittedModel:
@@ -36,7 +49,9 @@ def fit_model(
     dataset
         One place's data.
     model
-        ``calibrated`` or ``thesis``.
+        ``calibrated`` or ``thesis``. Or a function from the dataset, as it was known on the base
+        date, to a :class:`FittedModel`, which may be named as ``"FILE.py:FUNCTION"``. A function
+        makes its own choices, so it takes none of the options below but ``base_year``.
     base_year
         The year to start from. By default, the last of :func:`base_years`.
     fit_from
@@ -52,7 +67,7 @@ def fit_model(
 
     Returns
     -------
-    A :class:`CalibratedModel` or a :class:`ThesisModel`, to give to :func:`simulate`.
+    The fitted model, such as a :class:`CalibratedModel`, to give to :func:`simulate`.
 
     Examples
     --------
@@ -61,10 +76,26 @@ def fit_model(
     >>> model.summary().loc["fertility 1", "years"]
     '1960-2010'
     """
-    if checked_model(model) == "thesis" and (calibration or migration not in ("auto", "none")):
+    model = checked_model(model)
+    if callable(model):
+        if (fit_from, components, migration, calibration) != (None, _COMPONENTS, "auto", None):
+            raise InputError(
+                "A model's function is given only the data. Set fit_from, components, migration "
+                "and calibration inside it."
+            )
+        return _by_function(model, dataset, choose_base_year(dataset, base_year))
+    if model == "thesis" and (calibration or migration not in ("auto", "none")):
         raise InputError("The thesis model has no migration, and takes no calibration.")
-    with one_blas_thread():
-        history = known_history(dataset, base_year, fit_from)
-        if model == "thesis":
-            return fit_thesis(history, components)
-        return fit_calibrated(history, components, migration, calibration or Calibration())
+    history = known_history(dataset, base_year, fit_from)
+    if model == "thesis":
+        return fit_thesis(history, components)
+    return fit_calibrated(history, components, migration, calibration or Calibration())
+
+
+def _by_function(function: ModelFunction, dataset: Dataset, base_year: int) -> FittedModel:
+    model = fit_own(function, dataset, base_year)
+    if type(model) not in (ThesisModel, CalibratedModel):
+        return model
+    # Ours never read their data again, and their settings say what the function chose.
+    file = function if isinstance(function, ModelFile) else None
+    return model._with(dataset=dataset, _all_years=None, _function=file)

@@ -1,5 +1,6 @@
 """The thesis's model: smooth curves, principal components, and an AR(1) for each score."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,20 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from popmodel._running import one_blas_thread
 from popmodel._types import SEXES, Array, Seed
-from popmodel.curves import CurveModel, fit_curve_model
-from popmodel.forecast.models.base import FittedModel
-from popmodel.forecast.models.history import History
-from popmodel.forecast.models.schedules import (
-    AGES,
-    FERTILE_AGES,
-    fertility_curves,
-    mortality_curves,
-    to_fertility_rates,
-)
-from popmodel.forecast.models.summary import Row, score_rows, summary_table
+from popmodel.curves import CurveModel, fit_curve_model, smooth, smooth_counts
+from popmodel.forecast.models.base import FittedModel, Row, score_rows, summary_table
+from popmodel.observed.counts import about, deaths_and_exposure
+from popmodel.observed.history import History
+from popmodel.observed.mortality import completed_rates, open_up_old_ages
+from popmodel.observed.standards import AGES, FERTILE_AGES, to_fertility_rates
+from popmodel.sources import Dataset
 
 _LEAST_KEPT = 0.95  # of the observed fertility, after smoothing
+
+_FERTILITY_BASIS_SIZE = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,3 +110,66 @@ def _lost_births(history: History, root_rates: Array) -> tuple[str, ...]:
         f"Births are too few for the thesis's model: its smoothing turns a total fertility of "
         f"{observed:.2f} into {smoothed:.2f}. Use the calibrated model, which borrows strength.",
     )
+
+
+@one_blas_thread()
+def mortality_curves(dataset: Dataset, years: Sequence[int]) -> Array:
+    """Smoothed log death rates, by penalised Poisson likelihood.
+
+    Parameters
+    ----------
+    dataset
+        One place's data.
+    years
+        Calendar years, from :func:`mortality_years`.
+
+    Returns
+    -------
+    log m, by sex (women first), year and age 0 to 110.
+    """
+    dataset = open_up_old_ages(dataset)
+    counts = [_completed_counts(dataset, year) for year in years]
+    deaths, exposure = np.stack(counts, axis=2)  # each by sex, year and age
+    # On the square root of age the fall after birth is as gentle as the rise in old age.
+    root_ages = np.sqrt(AGES + 0.5)
+    curves = []
+    for index, sex in enumerate(SEXES):
+        with about(dataset, f"{sex} deaths"):
+            smoothed = smooth_counts(root_ages, deaths[index], exposure[index])
+        curves.append(smoothed.values)
+    return np.array(curves)
+
+
+def _completed_counts(dataset: Dataset, year: int) -> Array:
+    """Deaths and exposure, with the ages that Kannisto's law supplies weighted as if observed."""
+    completed = completed_rates(dataset, year)
+    law_from = completed.from_age
+    _, observed = deaths_and_exposure(dataset, year)
+    last_five_ages = observed[:, law_from - 5 : law_from]
+    exposure = np.empty_like(completed.rates)
+    exposure[:, :law_from] = observed[:, :law_from]
+    exposure[:, law_from:] = last_five_ages.mean(axis=1, keepdims=True)
+    deaths = np.nan_to_num(completed.rates) * exposure
+    return np.array([deaths, exposure])
+
+
+@one_blas_thread()
+def fertility_curves(dataset: Dataset, years: Sequence[int]) -> Array:
+    """Smoothed square roots of fertility rates.
+
+    The root evens out the Poisson noise, as a logarithm would not, and allows rates of zero.
+
+    Parameters
+    ----------
+    dataset
+        One place's data.
+    years
+        Calendar years that have fertility rates.
+
+    Returns
+    -------
+    The square root of f, by year and age 10 to 54.
+    """
+    rates = np.array([dataset.values("fertility_rate", year)[FERTILE_AGES] for year in years])
+    smoothed = smooth(FERTILE_AGES, np.sqrt(rates), size=_FERTILITY_BASIS_SIZE)
+    return smoothed.values

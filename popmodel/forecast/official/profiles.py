@@ -8,12 +8,14 @@ import numpy as np
 import scipy
 
 from popmodel._checks import whole_number
+from popmodel._running import one_blas_thread
 from popmodel._types import FEMALE, SEXES, Array
 from popmodel.branching.residual import NO_MIGRATION_FROM
 from popmodel.errors import InputError, spans
-from popmodel.forecast.models.schedules import AGES, FERTILE_AGES
-from popmodel.forecast.observed.borrowing import at_all_ages, borrowed_fertility, borrowed_mortality
-from popmodel.forecast.observed.counts import (
+from popmodel.forecast.models.thesis import AGES, FERTILE_AGES
+from popmodel.forecast.official.scenarios import Scenario, ScenarioLike, load_scenario
+from popmodel.observed.borrowing import at_all_ages, borrowed_fertility, borrowed_mortality
+from popmodel.observed.counts import (
     about,
     as_known_in,
     mortality_years,
@@ -21,19 +23,12 @@ from popmodel.forecast.observed.counts import (
     too_few_births,
     too_few_deaths,
 )
-from popmodel.forecast.observed.migration import (
-    FLOWS,
-    at_every_age,
-    migration_history,
-    recorded_years,
-)
-from popmodel.forecast.observed.mortality import pooled_mortality
-from popmodel.forecast.observed.oldest import open_up_old_ages
-from popmodel.forecast.official.scenarios import Scenario, ScenarioLike, load_scenario
+from popmodel.observed.migration import FLOWS, at_every_age, migration_history, recorded_years
+from popmodel.observed.mortality import open_up_old_ages, pooled_mortality
 from popmodel.rates import life_table, rogers_castro
-from popmodel.rates.migration_ages import to_age_at_move
+from popmodel.rates.migration import to_age_at_move
 from popmodel.sources import Dataset
-from popmodel.sources.harmonise.single_ages import close_at
+from popmodel.sources.single_ages import close_at
 
 _SPREAD_OF_BIRTHS = 5.5  # years of age
 _SLOPE_OF_AGEING = 0.12
@@ -66,6 +61,7 @@ class Profiles:
     basis: Mapping[str, str] = field(default_factory=dict)
 
 
+@one_blas_thread()
 def pooled_profiles(dataset: Dataset, base_year: int, years: int = 3) -> Profiles:
     """The starting rates: events over exposure, each summed over the latest years.
 
@@ -180,6 +176,7 @@ def _residual_migration(dataset: Dataset, count: int) -> tuple[Array, Array, str
     return net.clip(min=0), (-net).clip(min=0), f"the residual from {min(recent)} to {last}"
 
 
+@one_blas_thread()
 def target_profiles(scenario: ScenarioLike) -> Profiles:
     """Standard shapes, the same for every country, set to a scenario's targets.
 

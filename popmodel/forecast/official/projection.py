@@ -9,20 +9,20 @@ import pandas as pd
 
 from popmodel._checks import sex_index, whole_number
 from popmodel._plotting import draw
+from popmodel._running import one_blas_thread
 from popmodel._types import SEXES, Array
 from popmodel.branching import Transition, advance
 from popmodel.errors import InputError, spans
-from popmodel.forecast.observed.counts import as_known_in, last_known_year, mortality_years
-from popmodel.forecast.observed.labels import distinct_labels
-from popmodel.forecast.observed.life_tables import base_population
 from popmodel.forecast.official.profiles import Profiles, converge, pooled_profiles, target_profiles
 from popmodel.forecast.official.scenarios import Scenario, ScenarioLike, load_scenario
-from popmodel.forecast.regions.control import controlled_migrants
-from popmodel.forecast.regions.sums import sum_of
-from popmodel.forecast.simulation.forward import LONGEST_HORIZON
-from popmodel.rates.migration_ages import to_age_at_year_end
+from popmodel.forecast.regions.forward import controlled_migrants
+from popmodel.forecast.regions.places import sum_of
+from popmodel.forecast.simulation.driver import LONGEST_HORIZON
+from popmodel.observed.counts import as_known_in, last_known_year, mortality_years
+from popmodel.observed.history import base_population
+from popmodel.rates.migration import to_age_at_year_end
 from popmodel.sources import Dataset, joint_credit
-from popmodel.sources.countries import identify
+from poptables.countries import distinct_labels, identify
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,6 +128,7 @@ class Projection:
         return self.five_year_table().to_html(float_format=_PEOPLE)
 
 
+@one_blas_thread()
 def project(
     dataset: Dataset,
     scenario: ScenarioLike = "target",
@@ -219,6 +220,7 @@ def _yearly_profiles(
     return (start, *later)
 
 
+@one_blas_thread()
 def project_districts(
     districts: Iterable[Dataset],
     scenario: ScenarioLike = "target",
@@ -298,11 +300,11 @@ def _balanced(parts: list[Projection], districts: list[Dataset], name: str) -> l
             advance(people, _transition(part.profiles[t], sex_ratio, first.first_row))
             for people, part, sex_ratio in zip(populations[-1], parts, sex_ratios, strict=True)
         ]
-        stayers = np.array([step.population for step in closed])
-        own_migrants = stayers * [_net_migration(part.profiles[t]) for part in parts]
-        whole_migrants = stayers.sum(axis=0) * _net_migration(whole_rates)
-        migrants = controlled_migrants(own_migrants, stayers, whole_migrants)
-        populations.append(stayers + migrants)
+        survivors = np.array([step.population for step in closed])
+        own_migrants = survivors * [_net_migration(part.profiles[t]) for part in parts]
+        whole_migrants = survivors.sum(axis=0) * _net_migration(whole_rates)
+        migrants = controlled_migrants(own_migrants, survivors, whole_migrants)
+        populations.append(survivors + migrants)
         births_and_deaths = [(step.births, step.deaths) for step in closed]
         events.append(np.column_stack([births_and_deaths, migrants.sum(axis=(1, 2))]))
 

@@ -9,10 +9,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from popmodel._bundle import BUNDLE
 from popmodel._checks import whole_number
 from popmodel.errors import InputError, did_you_mean
-from popmodel.sources.reading.text import open_file
+from poptables.folders import BUNDLE
+from poptables.reading.text import open_file
 
 VARIANTS = ("target", "acceleration", "slowdown")
 _FORMAT_VERSION = 1

@@ -1,44 +1,48 @@
-"""Run the regions forward side by side. The whole is their sum, on every path."""
+"""Run the regions forward side by side. The whole is their sum, on every path.
+
+They are controlled to a total: the whole says how many events there are, and the regions say where.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from popmodel._checks import whole_number
-from popmodel._parallel import in_threads, one_blas_thread
-from popmodel._progress import progress_bar
+from popmodel._running import one_blas_thread
 from popmodel._types import FEMALE, Array
-from popmodel.branching import Step, Transition, advance
-from popmodel.forecast.models.base import LONGEST_HORIZON, LONGEST_TESTED
-from popmodel.forecast.regions.control import (
-    as_moves,
-    conceded_migrants,
-    controlled_migrants,
-    controlled_rates,
-)
+from popmodel.branching import Transition, advance
+from popmodel.branching.step import whole_counts
+from popmodel.forecast.models.base import LONGEST_TESTED
 from popmodel.forecast.regions.model import RegionalModel
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.regions.sharing import as_rates, central_path, on_shock_scale
-from popmodel.forecast.simulation.forward import (
-    MOST_PATHS,
-    check_size,
-    choose_sources,
-    draw_rates,
-    kept_years,
+from popmodel.forecast.simulation.driver import Assumption, Run, drive
+from popmodel.forecast.simulation.measures import (
+    WORKING_AGES,
+    AgeGroup,
+    PathRecord,
+    Rows,
+    reported_groups,
 )
-from popmodel.forecast.simulation.groups import WORKING_AGES, AgeGroup, reported_groups
-from popmodel.forecast.simulation.path_record import OTHER_MEASURES, PathRecord
-from popmodel.forecast.simulation.result import Forecast, checked_level
-from popmodel.forecast.simulation.streams import Streams, chunks
-from popmodel.sources.dataset import JULY
+from popmodel.forecast.simulation.rates import (
+    Rates,
+    Streams,
+    chunks,
+    draw_rates,
+    fixed_arrivals,
+)
 
 # Changing this changes what a seed gives. All the regions' shocks are held for a batch of paths.
 _BATCH = 50
 _WORKING_BYTES = 1.5e9  # for all the threads together
 _BYTES_A_YEAR = 2220  # one region's shocks on one path
 _BYTES_A_STEP = 30_000  # and the arrays of its step
+
+_A_TRACE = 1e-9  # people. It gives an age at which nobody lives a weight to divide by
+_LARGEST_FACTOR = 2
+_MOST_CONCEDED = 0.0004  # of the people, in a year: 0.6% in 15 years
 
 
 def simulate_regions(
@@ -72,46 +76,25 @@ def simulate_regions(
     -------
     A forecast for the whole and for each region. Path k is the same future in all of them.
     """
-    horizon = whole_number("horizon", horizon, 1, LONGEST_HORIZON)
-    paths = whole_number("paths", paths, 1, MOST_PATHS)
-    seed = whole_number("seed", seed, 0)
-    level = checked_level(level)
-    active = choose_sources(model.whole, sources)
-    years = model.whole.base_year + np.arange(horizon + 1)
-    kept = kept_years(pyramid_years, years)
+    run = Run.checked(model.whole, horizon, paths, sources, seed, level)
     groups = reported_groups(age_groups, WORKING_AGES)
-
     places = [model.whole, *model.regions.values()]
-    in_measures = (len(groups) + len(OTHER_MEASURES)) * len(years)
-    in_pyramids = len(set(kept)) * model.whole.population.size
-    check_size(paths, len(places) * (in_measures + in_pyramids))
-    # One record holds all the places: the whole's paths, and then each region's.
-    in_people = "branching" in active
-    record = PathRecord.empty(model.whole, groups, len(places) * paths, horizon, kept, in_people)
-    first_rows = paths * np.arange(len(places))[:, None]
-
-    def run(batch: _Batch) -> int:
-        rows = (first_rows + batch.paths).ravel()
-        _run_batch(_Future(model, centre, batch, horizon), record, rows)
-        return len(batch.paths)
-
-    batches = _batches(model, seed, paths, active)
-    batch_bytes = len(places) * _BATCH * (_BYTES_A_STEP + _BYTES_A_YEAR * len(years))
+    record = run.empty_record(groups, pyramid_years, len(places))
+    centre = _Centre.of(model, run.horizon)
+    environments = [partial(_Regions, run, model, centre, batch) for batch in _batches(run)]
+    batch_bytes = len(places) * _BATCH * (_BYTES_A_STEP + _BYTES_A_YEAR * len(run.years))
     most_threads = max(int(_WORKING_BYTES // batch_bytes), 1)
-    with one_blas_thread(), progress_bar(paths, "Simulating", "path", shown=progress) as bar:
-        centre = _Centre.of(model, horizon)
-        for count in in_threads(run, batches, workers, most_threads):
-            bar.update(count)
+    drive(run, environments, record, workers, progress, most_threads)
 
     draws = record.draws()
+    named = list(model._named or model.regions)
     forecasts = []
-    for k, place in enumerate(places):
-        own = slice(k * paths, (k + 1) * paths)
+    for k, (name, place) in enumerate(zip([None, *model.regions], places, strict=True)):
+        own = slice(k * run.paths, (k + 1) * run.paths)
         own_draws = {measure: values[own] for measure, values in draws.items()}
         pyramids = {year: people[own] for year, people in record.pyramids.items()}
-        forecasts.append(
-            Forecast(place, years, active, seed, level, False, groups, own_draws, pyramids)
-        )
+        among = {"whole": model.name, "regions": named, "region": name}
+        forecasts.append(replace(run.forecast(place, groups, own_draws, pyramids), _among=among))
     whole, *regions = forecasts
     return RegionalForecast(model, whole, dict(zip(model.regions, regions, strict=True)))
 
@@ -127,9 +110,9 @@ class _Batch:
     streams: Streams
 
 
-def _batches(model: RegionalModel, seed: int, paths: int, active: Sequence[str]) -> list[_Batch]:
+def _batches(run: Run) -> list[_Batch]:
     batches = []
-    for rows, streams in chunks(model.whole, seed, paths, active):
+    for rows, streams in chunks(run.model, run.seed, run.paths, run.sources):
         chunk = np.arange(rows.start, rows.stop)
         for start in range(0, len(chunk), _BATCH):
             part = slice(start, start + _BATCH)
@@ -147,115 +130,171 @@ class _Centre:
     arrivals: Array
 
     @classmethod
+    @one_blas_thread()
     def of(cls, model: RegionalModel, horizon: int) -> "_Centre":
         places = [model.whole, *model.regions.values()]
         central = [central_path(place, horizon) for place in places]
         rates = {name: np.stack([each[name] for each in central], axis=1) for name in central[0]}
-        nobody = np.zeros((2, horizon, *model.whole.population.shape))
-        fixed = [place.fixed_arrivals(horizon) or tuple(nobody) for place in places]
-        arrival_rates, arrivals = np.stack(fixed, axis=2)[:, :, :, None]
+        fixed = [fixed_arrivals(place, horizon) for place in places]
+        arrival_rates, arrivals = np.stack(fixed, axis=2)
         return cls(rates, arrival_rates, arrivals)
 
 
-class _Future:
-    """The rates of one batch of paths, with their shocks shared."""
+class _Regions:
+    """The environment of one batch of paths: each region's rates, with their shocks shared.
 
-    def __init__(self, model: RegionalModel, centre: _Centre, batch: _Batch, horizon: int) -> None:
-        self.model = model
-        self.centre = centre
-        self.horizon = horizon
+    Rates are by place and path, with the whole's first, until they are controlled to it.
+    """
+
+    def __init__(self, run: Run, model: RegionalModel, centre: _Centre, batch: _Batch) -> None:
         self.paths = len(batch.paths)
+        first_rows = run.paths * np.arange(1 + len(model.regions))[:, None]
+        self.rows: Rows = (first_rows + batch.paths).ravel()
         self.rng = batch.streams.get("branching")
+        people = np.array([region.population for region in model.regions.values()])
+        people = people if self.rng is None else whole_counts(people)
+        self.start = np.repeat(people[:, None], self.paths, axis=1)
+        self.assumptions: Sequence[Assumption] = (_control_vital_rates, self._control_migration)
+        self._model = model
+        self._centre = centre
+        self._latest: tuple[int, Array, Array] | None = None
         # By year, place and path. These fill the memory, and seven figures are enough for a shock.
         self._shocks = {
-            source: np.empty((*rates.shape[:2], self.paths, *rates.shape[3:]), np.float32)
-            for source, rates in centre.rates.items()
+            kind: np.empty((*rates.shape[:2], self.paths, *rates.shape[3:]), np.float32)
+            for kind, rates in centre.rates.items()
         }
-        for k, drawn in enumerate(self._independent_draws(batch)):
-            for source, rates in drawn.items():
-                self._shocks[source][:, k] = rates - centre.rates[source][:, k]
+        for k, drawn in enumerate(self._independent_draws(batch, run.horizon)):
+            for kind, rates in drawn.items():
+                self._shocks[kind][:, k] = rates - centre.rates[kind][:, k]
 
-    def _independent_draws(self, batch: _Batch) -> Iterator[dict[str, Array]]:
-        rates = draw_rates(self.model.whole, self.horizon, batch.chunk_size, batch.whole_streams)
+    def _independent_draws(self, batch: _Batch, horizon: int) -> Iterator[dict[str, Array]]:
+        rates = draw_rates(self._model.whole, horizon, batch.chunk_size, batch.whole_streams)
         yield {
-            source: values[:, batch.part] if source in batch.streams else values
-            for source, values in on_shock_scale(rates).items()
+            kind: values[:, batch.part] if values.shape[1] > 1 else values
+            for kind, values in on_shock_scale(rates).items()
         }
-        for region in self.model.regions.values():
-            yield on_shock_scale(draw_rates(region, self.horizon, self.paths, batch.streams))
+        for region in self._model.regions.values():
+            yield on_shock_scale(draw_rates(region, horizon, self.paths, batch.streams))
 
-    def rates(self, source: str, t: int) -> Array:
-        """One year's rates by place and path, whole first, before they are controlled."""
-        shocks = self._shocks[source][t].astype(float)
-        shocks[1:] = self.model.sharing[source].shocks(shocks[1:], shocks[0])
-        return as_rates(source, self.centre.rates[source][t] + shocks)
+    def _shared(self, kind: str, t: int) -> Array:
+        shocks = self._shocks[kind][t].astype(float)
+        shocks[1:] = self._model.sharing[kind].shocks(shocks[1:], shocks[0])
+        return as_rates(kind, self._centre.rates[kind][t] + shocks)
+
+    def vital_rates(self, t: int) -> tuple[Array, Array]:
+        if self._latest is None or self._latest[0] != t:  # a step and a measure ask for each year
+            self._latest = t, self._shared("mortality", t), self._shared("fertility", t)
+        return self._latest[1:]
+
+    def moves(self, t: int) -> tuple[Array | None, Array | None]:
+        if "migration" not in self._centre.rates:
+            return None, None
+        rates = self._shared("migration", t) - self._centre.arrival_rates[t]
+        return rates.clip(min=-1), self._centre.arrivals[t]
+
+    def by_row(self, counts: Array) -> Array:
+        whole = counts.sum(axis=0, keepdims=True)
+        return _as_rows(whole, counts)
+
+    def measure_rates(self, record: PathRecord, t: int, population: Array) -> None:
+        drawn = Rates(*self.vital_rates(t))
+        controlled = _control_vital_rates(drawn, t, population)
+        mortality = _as_rows(drawn.mortality[:1], controlled.mortality)
+        fertility = _as_rows(drawn.fertility[:1], controlled.fertility)
+        record.fill_rates(self.rows, t, mortality[None], fertility[None])
+
+    def _control_migration(self, rates: Rates, t: int, population: Array) -> Rates:
+        """The regions' net migrants add up to the whole's, after its concession to them."""
+        if rates.migration is None or rates.arrivals is None:
+            return rates
+        transition = Transition.from_rates(
+            rates.mortality, rates.fertility, self._model.whole.sex_ratio
+        )
+        survivors = advance(population, transition).population
+        of_whole, of_regions = _net_migrants(rates.migration, rates.arrivals, survivors)
+        if t < LONGEST_TESTED:
+            central = self._centre.rates["migration"][t] - self._centre.arrival_rates[t]
+            by_whole, by_regions = _net_migrants(central, rates.arrivals, survivors)
+            of_whole += conceded_migrants(by_regions.sum(axis=0) - by_whole, survivors.sum(axis=0))
+        loadings = self._model.sharing["migration"].loadings[:, None]
+        migrants = controlled_migrants(of_regions, survivors, of_whole, loadings)
+        return rates._replace(**as_moves(migrants, survivors))
 
 
-def _run_batch(future: _Future, record: PathRecord, rows: Array) -> None:
-    """Take each year's step, for all the regions and paths at once."""
-    model = future.model
-    mid_year = model.whole.dataset.reference_date == JULY
-    start = np.array([region.population for region in model.regions.values()])
-    population = np.repeat(start[:, None], future.paths, axis=1)
-    record.fill_people(rows, 0, _with_whole(population))
-
-    rates = future.rates("mortality", 0), future.rates("fertility", 0)
-    for t in range(future.horizon + 1):
-        controlled = _controlled(*rates, population)
-        by_row = [
-            _as_rows(np.concatenate([each[:1], regions]))
-            for each, regions in zip(rates, controlled, strict=True)
-        ]
-        record.fill_year_rates(rows, t, *by_row)
-        if t == future.horizon:
-            break
-        next_rates = future.rates("mortality", t + 1), future.rates("fertility", t + 1)
-        if mid_year:  # half the step lies in each calendar year
-            halves = [(now + then) / 2 for now, then in zip(rates, next_rates, strict=True)]
-            controlled = _controlled(halves[0], halves[1], population)
-        transition = Transition.from_rates(*controlled, model.whole.sex_ratio)
-        moves = _moves(future, t, population, transition)
-        step = advance(population, transition, future.rng, exact=False, **moves)
-
-        counts = (step.population, step.births, step.deaths, step.net_migration)
-        record.fill_step(rows, t + 1, Step(*map(_with_whole, counts)))
-        population = step.population
-        rates = next_rates
-
-
-def _controlled(mortality: Array, fertility: Array, population: Array) -> tuple[Array, Array]:
+def _control_vital_rates(rates: Rates, t: int, population: Array) -> Rates:
     """The regions' death and fertility rates, controlled to the whole's, which come first."""
     # A year of age is lived half by those who start the year in it, and half by the next cohort.
     exposure = population.astype(float)
     exposure[..., 1:] = (population[..., 1:] + population[..., :-1]) / 2
-    return (
-        controlled_rates(mortality[1:], exposure, mortality[0]),
-        controlled_rates(fertility[1:], exposure[..., FEMALE, :], fertility[0]),
-    )
+    mortality = controlled_rates(rates.mortality[1:], exposure, rates.mortality[0])
+    fertility = controlled_rates(rates.fertility[1:], exposure[..., FEMALE, :], rates.fertility[0])
+    return rates._replace(mortality=mortality, fertility=fertility)
 
 
-def _moves(future: _Future, t: int, population: Array, transition: Transition) -> dict[str, Array]:
-    """The step's migration, controlled to the whole's."""
-    if "migration" not in future.centre.rates:
-        return {}
-    rates = (future.rates("migration", t) - future.centre.arrival_rates[t]).clip(min=-1)
-    arrivals = future.centre.arrivals[t]
-    stayers = advance(population, transition).population
-    of_whole = rates[0] * stayers.sum(axis=0) + arrivals[0]
-    of_regions = rates[1:] * stayers + arrivals[1:]
-    if t < LONGEST_TESTED:
-        central = future.centre.rates["migration"][t] - future.centre.arrival_rates[t]
-        by_regions = (central[1:] * stayers + arrivals[1:]).sum(axis=0)
-        by_whole = central[0] * stayers.sum(axis=0) + arrivals[0]
-        of_whole += conceded_migrants(by_regions - by_whole, stayers.sum(axis=0))
-    loadings = future.model.sharing["migration"].loadings[:, None]
-    return as_moves(controlled_migrants(of_regions, stayers, of_whole, loadings), stayers)
+def _net_migrants(rates: Array, arrivals: Array, survivors: Array) -> tuple[Array, Array]:
+    """Those that the whole's rates would give the regions' sum, and those of each region's own."""
+    of_whole = rates[0] * survivors.sum(axis=0) + arrivals[0]
+    of_regions = rates[1:] * survivors + arrivals[1:]
+    return of_whole, of_regions
 
 
-def _with_whole(counts: Array) -> Array:
-    """From counts by region and path to a record's rows, which start with their sum."""
-    return _as_rows(np.concatenate([counts.sum(axis=0, keepdims=True), counts]))
-
-
-def _as_rows(values: Array) -> Array:
+def _as_rows(whole: Array, regions: Array) -> Array:
+    """From values by place and path to a record's rows."""
+    values = np.concatenate([whole, regions])
     return values.reshape(-1, *values.shape[2:])
+
+
+def controlled_rates(rates: Array, exposure: Array, whole_rates: Array) -> Array:
+    """Scale the regions' rates by one factor, so that their events are those of the whole.
+
+    No rate is more than doubled, and any events still lacking are added evenly. Otherwise a rate
+    of nearly 0, in the only village with anyone of that age, would blow up all the others.
+
+    >>> controlled_rates(np.array([0.1, 0.3]), np.array([300, 100]), np.array(0.3)).round(6)
+    array([0.2, 0.6])
+    """
+    weights = exposure + _A_TRACE
+    mean_rates = (rates * weights).sum(axis=0) / weights.sum(axis=0)
+    factor = np.minimum(whole_rates / np.maximum(mean_rates, 1e-300), _LARGEST_FACTOR)
+    still_short = (whole_rates - factor * mean_rates).clip(min=0)
+    return rates * factor + still_short
+
+
+def controlled_migrants(
+    migrants: Array, survivors: Array, whole_migrants: Array, loadings: Array | float = 1
+) -> Array:
+    """Share out the gap between the regions' net migrants and the whole's.
+
+    The shares are in proportion to the ``loadings`` times the ``survivors``, who would be there if
+    nobody moved. No region loses more people than it has.
+
+    >>> controlled_migrants(np.array([30, -10]), np.array([300, 100]), np.array(0)).round(6)
+    array([ 15., -15.])
+    """
+    for_each = loadings * survivors
+    for _ in range(2):  # the second pass shares out what an emptied region could not give
+        weights = for_each + _A_TRACE
+        gap = whole_migrants - migrants.sum(axis=0)
+        migrants = np.maximum(migrants + weights * (gap / weights.sum(axis=0)), -survivors)
+        for_each = survivors + migrants
+    return migrants
+
+
+def conceded_migrants(gap: Array, people: Array) -> Array:
+    """The migrants that the whole accepts, of a ``gap`` in central net migrants by sex and age.
+
+    The whole's model cannot see that the regions which draw migrants gain weight as they grow.
+    So it gives way to them a little, at one rate for all ages, which keeps its age structure.
+
+    >>> conceded_migrants(np.array([[3, 5]]), np.array([[4000, 6000]])).round(6)
+    array([[1.6, 2.4]])
+    """
+    total = people.sum(axis=(-2, -1), keepdims=True)
+    rate = gap.sum(axis=(-2, -1), keepdims=True) / np.maximum(total, _A_TRACE)
+    return people * rate.clip(-_MOST_CONCEDED, _MOST_CONCEDED)
+
+
+def as_moves(migrants: Array, survivors: Array) -> dict[str, Array]:
+    """Net migrants as the arguments of ``advance``: a loss is a rate, and a gain is a number."""
+    losses = np.minimum(migrants, 0)
+    return {"migration": losses / np.maximum(survivors, _A_TRACE), "arrivals": migrants - losses}

@@ -1,23 +1,25 @@
 """A model for each region, one for their whole, and the sharing that ties them together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from popmodel._parallel import in_jobs
+from popmodel._running import in_jobs, one_blas_thread
 from popmodel._types import FEMALE, Array
 from popmodel.errors import InputError, spans
-from popmodel.forecast.models.base import LONGEST_TESTED, FittedModel, choose_base_year
-from popmodel.forecast.models.calibrated.calibration import Calibration
-from popmodel.forecast.models.fit import checked_model, fit_model
-from popmodel.forecast.observed.life_tables import base_population
+from popmodel.forecast.models.base import LONGEST_TESTED, FittedModel
+from popmodel.forecast.models.calibrated.priors import Calibration
+from popmodel.forecast.models.fit import Model, checked_model, fit_model
+from popmodel.forecast.models.thesis import ThesisModel
 from popmodel.forecast.regions.places import Regions
 from popmodel.forecast.regions.sharing import Sharing, fit_sharing, shock_sizes
-from popmodel.forecast.simulation.forward import expected_population
+from popmodel.forecast.simulation.driver import expected_population
+from popmodel.forecast.simulation.rates import draw_rates
+from popmodel.observed.history import base_population, choose_base_year
 from popmodel.sources import Dataset
 
 _WORTH_A_NOTE = 0.02  # the gap between the regions and the whole, before control
@@ -46,6 +48,7 @@ class RegionalModel:
     regions: Mapping[str, FittedModel]
     sharing: Mapping[str, Sharing]
     notes: tuple[str, ...] = ()
+    _named: tuple[str, ...] = field(default=(), kw_only=True)  # the regions, but for any rest
 
     def correlations(self) -> pd.Series:
         """The correlation between two regions' shocks, for each source, as a mean over the ages.
@@ -53,10 +56,10 @@ class RegionalModel:
         Ages weigh by their deaths, their births, or for migration their people.
         """
         people = self.whole.population
-        year = [self.whole.base_year]
+        central = draw_rates(self.whole, horizon=1, paths=1, streams={})
         weights = {
-            "mortality": people * self.whole.death_rates(year)[0, 0],
-            "fertility": people[FEMALE] * self.whole.fertility_rates(year)[0, 0],
+            "mortality": people * central.mortality[0, 0],
+            "fertility": people[FEMALE] * central.fertility[0, 0],
             "migration": people,
         }
         means = {
@@ -84,7 +87,7 @@ class _Fit:
 
 def fit_regions(
     regions: Regions,
-    model: str = "calibrated",
+    model: Model = "calibrated",
     *,
     base_year: int | None = None,
     migration: str = "auto",
@@ -99,7 +102,7 @@ def fit_regions(
     regions
         The data, from :func:`load_regions`.
     model
-        ``calibrated`` or ``thesis``.
+        A name or a function, as in :func:`fit_model`. It is fitted to each place in turn.
     base_year
         The year to start from. By default, the last that suits every region.
     migration
@@ -115,31 +118,46 @@ def fit_regions(
     -------
     The models, to give to :func:`simulate_regions`.
     """
+    model = checked_model(model)
     base_year, notes = _common_base_year(regions, base_year)
-    whole = fit_model(
-        regions.whole,
-        checked_model(model),
-        base_year=base_year,
-        migration=migration,
-        calibration=calibration,
-    )
-    fit = partial(_fit_region, whole=whole, migration=migration, calibration=calibration)
+    options: dict[str, Any] = {
+        "base_year": base_year,
+        "migration": migration,
+        "calibration": calibration,
+    }
+    whole = fit_model(regions.whole, model, **options)
+    # The thesis's splines need more deaths than a village has.
+    stand_in = whole if type(whole) is ThesisModel else None
+    fit = partial(_fit_region, model=model, stand_in=stand_in, **options)
     parts = list(regions.parts.values())
     fits = in_jobs(fit, parts, workers, "Fitting regions" if progress else None)
 
-    whole = replace(whole, population=np.sum([each.model.population for each in fits], axis=0))
+    whole = whole._with(population=np.sum([each.model.population for each in fits], axis=0))
     whole_fit = _measured(whole)
+    for name, each in zip(regions.parts, fits, strict=True):
+        if (each.sizes.keys(), each.model.sources) != (whole_fit.sizes.keys(), whole.sources):
+            raise InputError(
+                f"The models of {name} and of {regions.name} must have the same sources of "
+                "randomness, and either both or neither must have migration."
+            )
     notes += _disagreement(regions.name, whole_fit, fits)
     sharing = {}
     for source, whole_size in whole_fit.sizes.items():
         sizes = [each.sizes[source] for each in fits]
         sharing[source] = fit_sharing(sizes, [each.at_risk(source) for each in fits], whole_size)
-    # A model that comes back from another process brings its own copy of the data.
     models = {
-        name: replace(each.model, dataset=part)
+        name: _with_data(each.model, part)
         for name, each, part in zip(regions.parts, fits, parts, strict=True)
     }
-    return RegionalModel(regions.name, whole, models, sharing, (*regions.notes, *notes))
+    all_notes = *regions.notes, *notes
+    return RegionalModel(regions.name, whole, models, sharing, all_notes, _named=regions._named)
+
+
+def _with_data(model: FittedModel, dataset: Dataset) -> FittedModel:
+    """A model that comes back from another process brings a copy of the data, which can go."""
+    if model._all_years is None:
+        return model._with(dataset=dataset)
+    return model._with(_all_years=dataset)
 
 
 def _common_base_year(regions: Regions, wanted: int | None) -> tuple[int, list[str]]:
@@ -175,24 +193,20 @@ def _disagreement(name: str, whole: _Fit, regions: list[_Fit]) -> list[str]:
 
 
 def _fit_region(
-    dataset: Dataset, whole: FittedModel, migration: str, calibration: Calibration | None
+    dataset: Dataset, model: Model, stand_in: FittedModel | None, **options: Any
 ) -> _Fit:
-    year = whole.base_year
     try:
-        model = fit_model(
-            dataset, whole.name, base_year=year, migration=migration, calibration=calibration
-        )
+        fitted = fit_model(dataset, model, **options)
     except InputError as error:
-        if whole.name != "thesis":
+        if stand_in is None:
             raise
-        # The thesis's splines need more deaths than a village has.
         note = f"It takes the rates of the whole, since its own cannot be fitted. {error}"
-        people = base_population(dataset, year)
-        model = replace(whole, dataset=dataset, population=people, warnings=(note,))
-    return _measured(model)
+        people = base_population(dataset, stand_in.base_year)
+        fitted = replace(stand_in, dataset=dataset, population=people, warnings=(note,))
+    return _measured(fitted)
 
 
+@one_blas_thread()
 def _measured(model: FittedModel) -> _Fit:
-    with threadpool_limits(1):
-        people = expected_population(model, LONGEST_TESTED)
-        return _Fit(model, shock_sizes(model), people)
+    people = expected_population(model, LONGEST_TESTED)
+    return _Fit(model, shock_sizes(model), people)

@@ -4,20 +4,21 @@ import csv
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from popmodel._types import FEMALE, MAX_AGE, Array
 from popmodel.errors import InputError, did_you_mean, spans
-from popmodel.forecast.models.base import base_years
-from popmodel.forecast.observed.counts import summed
-from popmodel.forecast.observed.labels import distinct_labels
-from popmodel.forecast.regions.sums import check_reference_dates, difference_of, sum_of
-from popmodel.sources import Country, Dataset, load_countries
-from popmodel.sources.countries import choose_country, identify, is_country
-from popmodel.sources.files import DataPaths, as_sources, find_tables
-from popmodel.sources.harmonise.parents import find_parent
-from popmodel.sources.load import assemble_own, named_places
-from popmodel.sources.reading.words import is_total
-from popmodel.sources.table import Table
+from popmodel.observed.counts import neighbours, summed
+from popmodel.observed.history import base_years
+from popmodel.sources import Country, Dataset, Origin, joint_credit, load_countries
+from popmodel.sources.assemble import as_arrays
+from popmodel.sources.load import assemble_own, find_parent, named_places
+from poptables.countries import choose_country, distinct_labels, identify, is_country
+from poptables.files import DataPaths, as_sources, find_tables
+from poptables.reading.words import is_total
+from poptables.table import Table
 
 RegionNames = str | Iterable[str | Dataset]
 
@@ -27,6 +28,9 @@ _MOST_NEGATIVE = 0.1  # of the rest. With more, it is a disagreement and not a p
 _log = logging.getLogger("popmodel")
 
 _Tables = Mapping[Country, Sequence[Table]]
+
+_COUNTS = ("population", "exposure", "deaths", "immigrants", "emigrants", "newborns")
+_NEEDED = ("population", "exposure", "deaths", "fertility_rate")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +56,7 @@ class Regions:
     parts: Mapping[str, Dataset]
     notes: tuple[str, ...] = ()
     in_data: bool = False
+    _named: tuple[str, ...] = field(default=(), kw_only=True)  # the parts, but for any rest
 
     def base_years(self) -> list[int]:
         """The years from which the whole and every region can start, in rising order."""
@@ -104,6 +109,7 @@ def load_regions(name: str, data: DataPaths = None, regions: RegionNames = "all"
         raise InputError(f"{name} needs at least two regions. For one place, leave out regions.")
     notes += [note for part in parts for note in part.notes]
 
+    named = len(parts)
     whole = sum_of(place or identify(name), parts)
     if place:
         own = assemble_own(place, tables[place])
@@ -119,7 +125,7 @@ def load_regions(name: str, data: DataPaths = None, regions: RegionNames = "all"
         _log.warning(note)
     _, *labels = distinct_labels([name, *(part.country.name for part in parts)])
     by_name = {k: replace(part, parent=whole) for k, part in zip(labels, parts, strict=True)}
-    return Regions(name, whole, by_name, tuple(notes), in_data=place is not None)
+    return Regions(name, whole, by_name, tuple(notes), place is not None, _named=(*labels[:named],))
 
 
 def _listed(regions: RegionNames) -> list[str | Dataset] | None:
@@ -265,3 +271,86 @@ def _beneath(larger: Dataset, total: Dataset, notes: list[str]) -> Dataset:
     lacking, _, words = _sizes(larger, total)
     notes.append(f"{larger.country.name} is taken to contain the regions, not to be one. {words}")
     return replace(total, parent=larger) if lacking > _DISCREPANCY else total
+
+
+def sum_of(place: Country, parts: Sequence[Dataset]) -> Dataset:
+    """The parts as one place, in the years that they all have, up to their lowest open age."""
+    return _combined(place, parts, [1] * len(parts), f"the sum of {len(parts)} places")
+
+
+def difference_of(place: Country, whole: Dataset, part: Dataset) -> Dataset:
+    """The whole without the part. A count that would be negative is 0."""
+    method = f"{whole.country.name}, less the regions named"
+    return _combined(place, [whole, part], [1, -1], method)
+
+
+def check_reference_dates(datasets: Sequence[Dataset]) -> None:
+    """Refuse places that are counted on different days."""
+    examples = {each.reference_date: each.country.name for each in datasets}
+    if len(examples) > 1:
+        days = ", and ".join(f"{name} on {day}" for day, name in examples.items())
+        raise InputError(f"Places counted on different days cannot be added up: {days}.")
+
+
+def _combined(
+    place: Country, datasets: Sequence[Dataset], signs: Sequence[int], method: str
+) -> Dataset:
+    check_reference_dates(datasets)
+    for dataset in datasets:
+        dataset.require(*_NEEDED)
+    by_quantity = {}
+    for quantity in (*_COUNTS, "fertility_rate"):
+        years = set.intersection(*(set(each.years(quantity)) for each in datasets))
+        if years:
+            by_quantity[quantity] = {t: _one_year(datasets, signs, quantity, t) for t in years}
+        elif quantity in _NEEDED:
+            raise InputError(
+                f"The places that make up {place.name} have no year of "
+                f"{quantity.replace('_', ' ')} in common."
+            )
+
+    origins = {name: _origin(datasets, name, method) for name in by_quantity}
+    breaks = {}
+    for name in by_quantity:
+        if flagged := {year for each in datasets for year in each.breaks.get(name, ())}:
+            breaks[name] = tuple(sorted(flagged))
+    return Dataset(place, as_arrays(by_quantity), datasets[0].reference_date, origins, (), breaks)
+
+
+def _one_year(datasets: Sequence[Dataset], signs: Sequence[int], quantity: str, year: int) -> Array:
+    """Counts add. Fertility rates do not, so births and women are added instead."""
+
+    def total(counts: Sequence[Array]) -> Array:
+        return summed([sign * each for sign, each in zip(signs, counts, strict=True)]).clip(min=0)
+
+    values = [each.values(quantity, year) for each in datasets]
+    if quantity != "fertility_rate":
+        return total(values)
+    women_by_place = [_women(each, year) for each in datasets]
+    births = total([rates * women for rates, women in zip(values, women_by_place, strict=True)])
+    women = total(women_by_place)
+    return np.divide(births, women, np.zeros_like(births), where=women > 0)
+
+
+def _women(dataset: Dataset, year: int) -> Array:
+    """Women's exposure at ages 0 to 110. A year without any has that of its neighbours."""
+    women = np.zeros(MAX_AGE + 1)
+    for neighbour, weight in neighbours(year, dataset.years("exposure")).items():
+        single_ages = dataset.values("exposure", neighbour)[FEMALE, :-1]
+        women[: len(single_ages)] += weight * single_ages
+    return women
+
+
+def _origin(datasets: Sequence[Dataset], quantity: str, method: str) -> Origin:
+    """Every publisher and file, each once."""
+    origins = [each.origins[quantity] for each in datasets]
+    files = dict.fromkeys((origin.file, origin.sha256) for origin in origins)
+    alone = [replace(each, origins={quantity: each.origins[quantity]}) for each in datasets]
+    steps = dict.fromkeys(origin.method for origin in origins)
+    return Origin(
+        publisher=joint_credit(alone),
+        file=", ".join(file for file, _ in files),
+        sha256=" ".join(checksum for _, checksum in files),
+        method="; ".join([*steps, method]),
+        modelled=all(origin.modelled for origin in origins),
+    )

@@ -11,7 +11,13 @@ import numpy as np
 
 from popmodel._types import Array
 from popmodel.forecast.models.base import LONGEST_TESTED, FittedModel
-from popmodel.forecast.simulation.forward import Rates, draw_rates
+from popmodel.forecast.simulation.rates import (
+    KINDS,
+    Rates,
+    choose_sources,
+    draw_rates,
+    random_kinds,
+)
 
 _TRIAL_PATHS = 200
 # No two real regions move in lockstep: each keeps about a third of its own shocks' size.
@@ -47,7 +53,8 @@ def shock_sizes(model: FittedModel) -> dict[str, Array]:
 
     Every place is tried with the same random numbers, so chance mostly cancels from their ratios.
     """
-    streams = {name: np.random.default_rng(k) for k, name in enumerate(model.sources)}
+    random = random_kinds(model, choose_sources(model, None))
+    streams = {kind: np.random.default_rng(k) for k, kind in enumerate(KINDS) if kind in random}
     trial = on_shock_scale(draw_rates(model, LONGEST_TESTED, _TRIAL_PATHS, streams))
     sizes = {}
     for source, centre in central_path(model, LONGEST_TESTED).items():

@@ -1,9 +1,8 @@
 """A forecast's simulated paths, and the tables that summarise them."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from html import escape
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,16 +11,28 @@ import xarray as xr
 
 from popmodel._checks import sex_index, whole_number
 from popmodel._plotting import draw
+from popmodel._running import one_blas_thread
 from popmodel._types import MAX_AGE, SEXES, Array
-from popmodel.errors import InputError, did_you_mean, spans
+from popmodel.errors import InputError, spans
 from popmodel.forecast.models.base import LONGEST_TESTED, FittedModel
-from popmodel.forecast.simulation.groups import AgeGroup
-from popmodel.forecast.simulation.indicators import LIFE_EXPECTANCIES, OF_RATES
-from popmodel.forecast.simulation.labelled import labelled_paths
-from popmodel.forecast.simulation.path_record import EVENTS
-from popmodel.forecast.simulation.recorded import recorded
-from popmodel.forecast.simulation.streams import chunks, paths_and_stream
+from popmodel.forecast.models.own import function_record
+from popmodel.forecast.simulation.measures import (
+    EVENTS,
+    LIFE_EXPECTANCIES,
+    OF_RATES,
+    AgeGroup,
+    check_measure,
+    recorded,
+)
+from popmodel.forecast.simulation.rates import chunks, draw_kind
+from popmodel.forecast.simulation.summaries import (
+    checked_bounds,
+    checked_level,
+    labelled_paths,
+    summarise,
+)
 from popmodel.rates import LifeTable, life_table
+from popmodel.sources import Dataset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,66 +44,6 @@ _FORMATS = {
     "old_age_ratio": "{:.3f}",
     **dict.fromkeys(LIFE_EXPECTANCIES, "{:.1f}"),
 }
-_SUMMARISED_AT_ONCE = 1_000_000  # values, which must be copied to be sorted
-
-
-def checked_level(level: object) -> float:
-    """An interval's width in per cent, if it is one."""
-    if isinstance(level, Real) and 1 <= float(level) < 100:
-        return float(level)
-    raise InputError(f"level must be a percentage from 1 to below 100, such as 90, not {level!r}.")
-
-
-def summarise(draws: Array, level: float) -> dict[str, Array]:
-    """The mean, the median and a central interval over paths, which are on the first axis.
-
-    Paths without a value are left out, such as the median age of a place that has died out.
-    """
-    tail = (1 - checked_level(level) / 100) / 2
-    columns = draws.reshape(len(draws), -1)
-    parts = np.array_split(columns, 1 + columns.size // _SUMMARISED_AT_ONCE, axis=1)
-    summary = np.hstack([_summary(part, tail) for part in parts]).reshape(4, *draws.shape[1:])
-    return dict(zip(("mean", "lower", "median", "upper"), summary, strict=True))
-
-
-def _summary(draws: Array, tail: float) -> Array:
-    """Each column's mean, lower quantile, median and upper quantile."""
-    known = ~np.isnan(draws)
-    counts = known.sum(axis=0)
-    mean = draws.sum(axis=0, dtype=float, where=known) / np.where(counts, counts, np.nan)
-    return np.array([mean, *quantiles(draws, [tail, 0.5, 1 - tail])])
-
-
-def quantiles(draws: Array, shares: list[float]) -> Array:
-    """``np.nanquantile`` over the first axis, but several times faster, and silent."""
-    ordered = np.moveaxis(draws, 0, -1).copy()
-    ordered.sort()  # NaN goes last
-    last = (~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1
-    position = last.clip(min=0) * np.array(shares)
-    below = np.take_along_axis(ordered, np.floor(position).astype(int), -1)
-    above = np.take_along_axis(ordered, np.ceil(position).astype(int), -1)
-    return np.moveaxis(below + position % 1 * (above - below), -1, 0)
-
-
-def check_measure(measure: str, measures: Collection[str]) -> None:
-    """Refuse a name that is not one of a forecast's measures."""
-    if measure not in measures:
-        raise InputError(
-            f"There is no measure {measure!r}.{did_you_mean(measure, measures)} "
-            f"This forecast has {', '.join(measures)}."
-        )
-
-
-def checked_bounds(above: float | None, below: float | None) -> tuple[float, float]:
-    """The two ends of a range, of which at least one was given. The other is infinite."""
-    given = [bound for bound in (above, below) if bound is not None]
-    if not given or not all(isinstance(bound, Real) and np.isfinite(bound) for bound in given):
-        raise InputError("A probability needs a finite number for above, for below, or for both.")
-    lowest = -np.inf if above is None else above
-    highest = np.inf if below is None else below
-    if lowest >= highest:
-        raise InputError(f"Nothing is both above {lowest:,.10g} and below {highest:,.10g}.")
-    return lowest, highest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,10 +88,17 @@ class Forecast:
     groups: Mapping[str, AgeGroup]
     draws: Mapping[str, Array]
     pyramids: Mapping[int, Array]
+    # Of a forecast made with regions: their whole, their names, and which of them this is.
+    _among: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         for array in (*self.draws.values(), *self.pyramids.values()):
             array.flags.writeable = False
+
+    @property
+    def _dataset(self) -> Dataset:
+        """The place's data, with the later years that a user's model is not given."""
+        return self.model._all_years or self.model.dataset
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -235,6 +193,7 @@ class Forecast:
         """
         return self.model.life_table(self._checked_year(year), sex)
 
+    @one_blas_thread()
     def life_expectancy_interval(
         self, year: int, sex: str, level: float | None = None
     ) -> pd.DataFrame:
@@ -257,11 +216,12 @@ class Forecast:
         index = sex_index(sex)
         level = checked_level(self.level if level is None else level)
         paths = len(self.draws["total"])
+        horizon = len(self.years) - 1
         expectancies = np.empty((paths, MAX_AGE + 1))
         # The rates were too many to keep, but the same streams draw them again.
         for rows, streams in chunks(self.model, self.seed, paths, self.sources):
-            how = paths_and_stream(streams, "mortality", rows.stop - rows.start)
-            rates = self.model.death_rates(self.years, *how)[t, :, index]
+            drawn = draw_kind(self.model, "mortality", horizon, rows.stop - rows.start, streams)
+            rates = drawn[t, :, index]
             expectancies[rows] = life_table(rates.clip(max=_HIGHEST_RATE), sex).ex
         summary = pd.DataFrame(summarise(expectancies, level)).rename_axis("age")
         return summary[["lower", "upper"]]
@@ -325,7 +285,7 @@ class Forecast:
         check_measure(measure, self.draws)
         values = {}
         if not self.model._invented:
-            values = recorded(self.model.dataset, measure, self.groups.get(measure))
+            values = recorded(self._dataset, measure, self.groups.get(measure))
         years = pd.Index(values, dtype=int, name="year")
         return pd.Series(values.values(), years, dtype=float, name=measure).dropna()
 
@@ -356,7 +316,11 @@ class Forecast:
         return pd.DataFrame(summarise(draws, level), index)
 
     def parameters(self) -> dict[str, Any]:
-        """All that is needed, beside the data, to make this forecast again."""
+        """All that is needed, beside the data, to make this forecast again.
+
+        If it was made with regions, ``whole`` and ``regions`` are the arguments of
+        :func:`forecast_regions`, and ``region`` names this one, or is None for the whole.
+        """
         model = self.model
         return {
             "country": model.dataset.country.code,
@@ -372,6 +336,8 @@ class Forecast:
             "exact": self.exact,
             "base_population": int(model.population.sum()),
             **model.settings(),
+            **function_record(model._function),
+            **self._among,
             "groups": {name: asdict(group) for name, group in self.groups.items()},
         }
 

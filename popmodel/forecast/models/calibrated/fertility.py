@@ -1,26 +1,43 @@
-"""Fertility: its total, which follows a transition while it is high, and its age pattern."""
+"""Fertility: its total, which follows a transition while it is high, and its age pattern.
+
+The transition is a fall that starts slowly, gathers pace, and then levels off. With d the level's
+distance above its long-run mean and r the autoregressive coefficient, a year's mean change is
+
+    -(1 - r) d exp(-d^2 / 2 w^2),
+
+which is fastest at d = w. Below the mean it is the plain autoregression's -(1 - r) d.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
 
 from popmodel._types import Array
-from popmodel.curves import CurveModel, fit_process
-from popmodel.forecast.models.calibrated.calibration import Calibration, in_force, is_learned
-from popmodel.forecast.models.calibrated.indices import (
+from popmodel.curves import CurveModel, Dynamics, Process, fit_process
+from popmodel.curves.model import curve_model
+from popmodel.curves.series import correlated_paths
+from popmodel.forecast.models.calibrated.priors import (
+    Calibration,
+    Terms,
+    effective_dynamics,
+    is_learned,
+    prior_dynamics,
+    setting,
+    spacing_of,
+)
+from popmodel.observed.standards import FERTILE_AGES, Learned, births_and_women
+from popmodel.rates.relational import (
     Indices,
-    curve_model,
+    Schedule,
+    borrowed_share,
     fit_indices,
     hat_functions,
     latest_level,
     latest_years,
+    shrink_rates,
 )
-from popmodel.forecast.models.calibrated.priors import Terms, prior_dynamics, setting, spacing_of
-from popmodel.forecast.models.calibrated.transition import fit_transition
-from popmodel.forecast.observed.learned import Learned
-from popmodel.forecast.observed.standards import FERTILE_AGES, births_and_women
-from popmodel.rates.relational import Schedule, borrowed_share, shrink_rates
 from popmodel.sources import Dataset
 
 HIGHEST_FERTILITY = 10.0
@@ -107,7 +124,7 @@ def fit_fertility(
     """A model of total fertility, and one of how it is shared among the ages."""
     spacing = spacing_of(past.years)
     prior = prior_dynamics(learned, "fertility", terms, spacing)
-    dynamics = in_force(calibration, "fertility", prior)
+    dynamics = effective_dynamics(calibration, "fertility", prior)
     width = np.inf  # a plain autoregression
     if is_learned(calibration, "fertility"):
         width = setting(learned, "fertility.width", terms)
@@ -119,10 +136,74 @@ def fit_fertility(
     level_model = curve_model(past.years, np.zeros(1), np.ones((1, 1)), level_scores, [level])
 
     prior = prior_dynamics(learned, "fertility_shape", terms, spacing)
-    dynamics = in_force(calibration, "fertility_shape", prior)
+    dynamics = effective_dynamics(calibration, "fertility_shape", prior)
     series = []
     for contrast in past.contrasts:
         values = past.indices.values @ contrast
         series.append(fit_process(past.years, values, dynamics, doubt=past.indices.error(contrast)))
     scores = past.indices.shrunk @ past.contrasts.T
     return level_model, curve_model(past.years, past.root_shares, past.shapes, scores, series)
+
+
+def pre_transition_gap(distance: Array, width: float) -> Array:
+    """The part of the distance above the mean that the autoregression does not yet pull on."""
+    above = np.maximum(distance, 0)
+    return -above * np.expm1(-((above / width) ** 2) / 2)
+
+
+def delays(levels: Array, mean: Any, retention: float, width: float) -> Array:
+    """How far the transition keeps each year's level above a plain autoregression's.
+
+    The levels are for consecutive years, on the first axis.
+    """
+    gaps = pre_transition_gap(levels - mean, width)
+    delay = np.empty_like(gaps)
+    delay[0] = gaps[0]
+    for t in range(1, len(gaps)):
+        delay[t] = retention * delay[t - 1] + (1 - retention) * gaps[t - 1]
+    return delay
+
+
+def delayed(
+    plain: Array, level: Any, delay: Any, mean: Any, retention: float, width: float
+) -> Array:
+    """Continue from the last ``level`` and ``delay``, given the plain autoregression's future."""
+    levels = np.empty_like(plain)
+    for t in range(len(plain)):
+        delay = retention * delay + (1 - retention) * pre_transition_gap(level - mean, width)
+        level = levels[t] = plain[t] + delay
+    return levels
+
+
+@dataclass(frozen=True, eq=False)
+class TransitionProcess(Process):
+    """A process for the level less its delay, whose paths have the delay put back."""
+
+    width: float
+    last_level: float
+    last_delay: float
+
+    def forecast(self, horizon: int) -> tuple[Array, Array]:
+        centre, covariance = super().forecast(horizon)
+        return self._delayed(centre), covariance
+
+    def run(self, shocks: Array) -> Array:
+        centre, covariance = super().forecast(len(shocks))
+        return self._delayed(correlated_paths(centre, covariance, shocks))
+
+    def _delayed(self, plain: Array) -> Array:
+        mean, retention = self.dynamics.mean, self.dynamics.retention
+        return delayed(plain, self.last_level, self.last_delay, mean, retention, self.width)
+
+
+def fit_transition(
+    years: Array, level: Array, shrunk: Array, error: Array, dynamics: Dynamics, width: float
+) -> TransitionProcess:
+    """Condition the dynamics on the levels. The ``shrunk`` ones say how far the transition is."""
+    calendar = np.arange(years[0], years[-1] + 1)
+    yearly = np.interp(calendar, years, shrunk)
+    delay = delays(yearly, dynamics.mean, dynamics.retention, width)[years - years[0]]
+    plain = fit_process(years, level - delay, dynamics, doubt=error)
+    return TransitionProcess(
+        **vars(plain), width=width, last_level=shrunk[-1], last_delay=delay[-1]
+    )

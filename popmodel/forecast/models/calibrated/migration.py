@@ -1,32 +1,41 @@
-"""Random net migration by sex and age, for the calibrated model."""
+"""Random net migration: how many move, at what ages, and how much of that pattern lasts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
+import scipy
 
-from popmodel._types import Array, Seed
+from popmodel._types import SEXES, Array, Seed
+from popmodel.branching import Residual
+from popmodel.branching.residual import NO_MIGRATION_FROM
 from popmodel.curves import Dynamics, Process, fit_process
-from popmodel.curves.adaptation import adapt_dynamics
+from popmodel.curves.process import adapt_dynamics
 from popmodel.curves.series import draw_shocks
 from popmodel.forecast.models.base import LONGEST_TESTED
-from popmodel.forecast.models.calibrated.calibration import (
+from popmodel.forecast.models.calibrated.priors import (
     Calibration,
+    Terms,
     changed_fields,
-    in_force,
+    effective_dynamics,
     is_learned,
+    prior_dynamics,
+    rate_term,
 )
-from popmodel.forecast.models.calibrated.movers import (
-    BROAD_AGES,
-    Movers,
-    broad_age_masks,
-    excess_by_broad_age,
-    find_movers,
-    stayers_shares,
-)
-from popmodel.forecast.models.calibrated.priors import Terms, prior_dynamics, rate_term
-from popmodel.forecast.observed.learned import Learned
-from popmodel.forecast.observed.migration import MigrationHistory
+from popmodel.observed.migration import MigrationHistory
+from popmodel.observed.standards import AGES, Learned
+from popmodel.rates import rogers_castro
+
+BROAD_AGES = (0, 18, 25, 45, 60)
+"""Where each begins: children, students, young workers, older workers and the retired."""
+
+_MAY_MOVE = np.tile(AGES < NO_MIGRATION_FROM, (len(SEXES), 1))  # by sex and age
+_SMOOTHING = 2.0  # years of age
+_NEIGHBOURHOOD = 10.0  # the same, for judging whether two periods agree
+_HALF_WEIGHTS = np.array([0.4, 0.6])  # earlier and later
+_STANDARD_RATE = 0.005  # the standard ages count for as much as this crude rate of one's own
+_INFLOW_AGES = 9
 
 _FASTEST = 0.15  # a year, for a whole place or a broad age
 _LONG_RUN_FADING = 0.97  # all places cannot gain migrants for ever
@@ -34,6 +43,119 @@ _USUAL_RATE = 0.005  # the size of a typical country's net migration
 _BLOCK_YEARS = 5
 _MEMORY = 0.4  # the weight of a block of years, against one a decade later
 _ALSO_BY_AGE = ("heavy_tails", "outlier", "prior_weight", "tail_freedom")
+
+
+@dataclass(frozen=True, eq=False)
+class Movers:
+    """The net migration rates by sex and age are ``pattern`` + a crude rate times ``profile``.
+
+    In the base population the pattern adds nobody, and the profile one migrant for each person.
+    ``lasting`` is the share of the pattern, by age, that is not expected to fade.
+
+    Where many arrive, their number does not depend on the few who are there. So ``fixed_rates``,
+    a part of the rates, stands for ``fixed_arrivals`` for each person of the base population.
+    """
+
+    profile: Array
+    pattern: Array
+    lasting: Array
+    fixed_rates: Array
+    fixed_arrivals: Array
+
+
+def find_movers(periods: Sequence[Residual], population: Array) -> Movers:
+    """Compare the earlier half of these periods with the later. What they agree on will last."""
+    shares = survivors_shares(population)
+    standard = _one_for_each(rogers_castro(AGES) * _MAY_MOVE, shares)
+    if not periods:
+        nothing = np.zeros(_MAY_MOVE.shape)
+        return Movers(standard, nothing, nothing[0], nothing, nothing)
+    migrants, survivors = _halves(periods)
+
+    def reliability(halves: Array) -> Array:
+        return _reliability(halves, survivors) if len(periods) > 1 else np.full(len(AGES), 0.5)
+
+    # Single ages are mostly noise, unless both halves show the same detail, as a university does.
+    blurred = scipy.ndimage.gaussian_filter1d([migrants, survivors], _SMOOTHING)
+    smooth = blurred[0] / blurred[1]
+    smooth *= _MAY_MOVE
+    detail = migrants / survivors - smooth
+    halves = smooth + detail * reliability(detail)
+    rates = np.average(halves, axis=0, weights=_HALF_WEIGHTS[:, None, None] * survivors)
+    usual_survivors = np.average(survivors, axis=0, weights=_HALF_WEIGHTS)
+
+    # When migration speeds up or slows down, it does so at the ages at which people move here.
+    direction = np.sign((rates * usual_survivors).sum())
+    own_ages = reliability(halves) * (direction * rates).clip(min=0)
+    profile = _one_for_each(_STANDARD_RATE * standard + own_ages, shares)
+    excess = np.array(list(map(_less_the_profile, halves, survivors, [profile] * 2)))
+
+    # The inflow is by how much newcomers swell a cohort as it passes through the nearby ages.
+    inflow = _INFLOW_AGES * scipy.ndimage.uniform_filter1d(rates.clip(min=0), _INFLOW_AGES)
+    fixed_rates = rates.clip(min=0) * inflow.clip(0, 1) ** 2
+    fixed_arrivals = fixed_rates * usual_survivors / population.sum()
+    crude_rate = ((rates - fixed_rates) * shares + fixed_arrivals).sum()
+    pattern = rates - crude_rate * profile
+    return Movers(profile, pattern, reliability(excess), fixed_rates, fixed_arrivals)
+
+
+def survivors_shares(population: Array) -> Array:
+    """Roughly, each age's share of those who would be there a year later, if nobody moved."""
+    a_year_older = np.hstack([population[:, :1], population[:, :-1]])
+    return a_year_older / max(a_year_older.sum(), 1)
+
+
+def _one_for_each(rates: Array, shares: Array) -> Array:
+    """The rates, scaled to bring one migrant for each person."""
+    return rates / max((rates * shares).sum(), 1e-12)
+
+
+def _less_the_profile(rates: Array, survivors: Array, profile: Array) -> Array:
+    """The rates, less those that bring as many people at the profile's ages."""
+    return rates - (rates * survivors).sum() * _one_for_each(profile, survivors)
+
+
+def _halves(periods: Sequence[Residual]) -> tuple[Array, Array]:
+    """A mean year's migrants and survivors, by half, sex and age."""
+    middle = len(periods) // 2
+    halves = [periods[:middle] or periods, periods[middle:]]
+    migrants = np.array([np.mean([each.migrants for each in half], axis=0) for half in halves])
+    survivors = np.array([np.mean([each.stayers for each in half], axis=0) for half in halves])
+    # One person in a half's years is the least that could have shown a rate.
+    return _MAY_MOVE * migrants, np.maximum(_MAY_MOVE * survivors, 1 / len(periods))
+
+
+def _reliability(halves: Array, survivors: Array) -> Array:
+    """By age, the share of the two halves' mean that is signal: the Spearman-Brown formula."""
+
+    def nearby(values: Array) -> Array:
+        weighted = survivors.mean(axis=0) * values
+        return scipy.ndimage.gaussian_filter1d(weighted.sum(axis=0), _NEIGHBOURHOOD)
+
+    earlier, later = halves
+    variance = nearby(earlier**2 + later**2) / 2
+    correlation = (nearby(earlier * later) / (variance + 1e-30)).clip(0, 1)
+    return 2 * correlation / (1 + correlation)
+
+
+def broad_age_masks() -> Array:
+    """By broad age, sex and age. The last takes in the oldest, whose counts are no surer."""
+    broad_age = np.searchsorted(BROAD_AGES, AGES, side="right") - 1
+    return np.array(
+        [np.tile(broad_age == each, (len(SEXES), 1)) for each in range(len(BROAD_AGES))]
+    )
+
+
+def excess_by_broad_age(periods: Sequence[Residual], profile: Array) -> Array:
+    """By broad age and period, the net migration rate beyond what the profile gives."""
+    masks = broad_age_masks() & _MAY_MOVE
+    excess = np.zeros((len(masks), len(periods)))
+    for t, period in enumerate(periods):
+        by_the_profile = period.migrants.sum() * _one_for_each(profile, period.stayers)
+        migrants = masks * (period.migrants - by_the_profile * period.stayers)
+        survivors = masks * period.stayers
+        excess[:, t] = migrants.sum(axis=(1, 2)) / np.maximum(survivors.sum(axis=(1, 2)), 1)
+    return excess
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +243,7 @@ def _saturated(crude_rates: Array) -> Array:
     return rates
 
 
-def level_and_swing(ends: Array, rates: Array) -> tuple[float, float]:
+def size_and_volatility(ends: Array, rates: Array) -> tuple[float, float]:
     """The root mean square of past rates, about zero and about their own mean.
 
     It is taken over the medians of five years, which a census break does not move.
@@ -140,7 +262,7 @@ def level_and_swing(ends: Array, rates: Array) -> tuple[float, float]:
 def usual_migration(moves: MigrationHistory) -> float:
     """The typical size of the past net migration rate, whatever its sign."""
     table = moves.to_frame()
-    level, _ = level_and_swing(table["end"].to_numpy(int), table["rate"].to_numpy(float))
+    level, _ = size_and_volatility(table["end"].to_numpy(int), table["rate"].to_numpy(float))
     return level
 
 
@@ -154,14 +276,14 @@ def migration_series(
     periods = list(moves.periods.values())
     ends = np.array([end for _, end in moves.periods], int)
 
-    def with_swing(values: Array, more: Terms) -> Terms:
-        _, swing = level_and_swing(ends[:known], values[:known])
-        return {**terms, **more, "swing": rate_term(swing)}
+    def with_volatility(values: Array, more: Terms) -> Terms:
+        _, volatility = size_and_volatility(ends[:known], values[:known])
+        return {**terms, **more, "volatility": rate_term(volatility)}
 
     crude = np.array([period.rate for period in periods])
-    series = [("migration", crude, with_swing(crude, {}))]
+    series = [("migration", crude, with_volatility(crude, {}))]
     for age, excess in zip(BROAD_AGES, excess_by_broad_age(periods, profile), strict=True):
-        series.append(("migration_by_age", excess, with_swing(excess, {f"age {age}": 1})))
+        series.append(("migration_by_age", excess, with_volatility(excess, {f"age {age}": 1})))
     return series
 
 
@@ -182,7 +304,7 @@ def fit_migration(
 ) -> MigrationModel:
     """Find the ages at which people move, and fit a series to the total and to each broad age."""
     movers = recent_movers(moves, population, calibration.pattern_years)
-    if not calibration.learned or calibration.pattern_fading != Calibration.pattern_fading:
+    if not calibration.learned or "pattern_fading" in calibration.changes():
         movers = replace(movers, lasting=np.zeros_like(movers.lasting))
 
     starts, ends = np.array(list(moves.periods), int).reshape(-1, 2).T
@@ -200,7 +322,9 @@ def fit_migration(
     prior = adapted(*crude)
     if "mean" in changes:  # a level of the place's own would cancel it
         prior = replace(prior, parts=prior.parts[:2])
-    rate = fit_process(ends, crude[1], in_force(calibration, "migration", prior), lengths=lengths)
+    rate = fit_process(
+        ends, crude[1], effective_dynamics(calibration, "migration", prior), lengths=lengths
+    )
     shared = {name: value for name, value in changes.items() if name in _ALSO_BY_AGE}
     by_age = [
         fit_process(ends, values, replace(adapted(name, values, own), **shared), lengths=lengths)
@@ -208,7 +332,7 @@ def fit_migration(
     ]
 
     masks = broad_age_masks()[: len(by_age)]
-    shares_in_band = (masks * stayers_shares(population)).sum(axis=(1, 2), keepdims=True)
+    shares_in_band = (masks * survivors_shares(population)).sum(axis=(1, 2), keepdims=True)
     age_shapes = masks - shares_in_band * movers.profile
     delay = max(base_year - int(max(ends, default=base_year)), 0)
     fading = calibration.pattern_fading

@@ -7,24 +7,29 @@ import scipy
 
 from popmodel._types import SEXES, Array
 from popmodel.curves import CurveModel, Dynamics, Process, fit_process
-from popmodel.forecast.models.calibrated.calibration import Calibration, in_force
-from popmodel.forecast.models.calibrated.indices import (
+from popmodel.curves.model import curve_model
+from popmodel.forecast.models.calibrated.priors import (
+    Calibration,
+    Terms,
+    effective_dynamics,
+    prior_dynamics,
+    spacing_of,
+)
+from popmodel.observed.counts import deaths_and_exposure, growth_of_open_group
+from popmodel.observed.mortality import open_up_old_ages
+from popmodel.observed.standards import AGES, Learned, opened, shrunk_death_rates
+from popmodel.rates import life_expectancy
+from popmodel.rates.relational import (
     Indices,
-    curve_model,
+    Schedule,
+    borrowed_share,
     fit_indices,
     hat_functions,
     latest_level,
     latest_years,
 )
-from popmodel.forecast.models.calibrated.priors import Terms, prior_dynamics, spacing_of
-from popmodel.forecast.observed.counts import deaths_and_exposure, growth_of_open_group
-from popmodel.forecast.observed.learned import Learned
-from popmodel.forecast.observed.oldest import open_up_old_ages
-from popmodel.forecast.observed.standards import AGES, opened, shrunk_death_rates
-from popmodel.rates import life_expectancy
-from popmodel.rates.relational import Schedule, borrowed_share
 from popmodel.sources import Dataset
-from popmodel.sources.harmonise.single_ages import close_at
+from popmodel.sources.single_ages import close_at
 
 PANDEMIC_YEARS = (2020, 2021, 2022)
 LEARNED_KNOTS = np.array([0, 30, 60, 90])
@@ -125,9 +130,14 @@ def fit_mortality(
 
     def fit(score: int, name: str, prior: Dynamics, error: Array | float = 0) -> Process:
         contrast = past.contrasts[score]
-        doubt = np.hypot(past.indices.error(contrast), error)
+        measurement_error = np.hypot(past.indices.error(contrast), error)
         values = past.indices.values @ contrast
-        return fit_process(past.years, values, in_force(calibration, name, prior), doubt=doubt)
+        return fit_process(
+            past.years,
+            values,
+            effective_dynamics(calibration, name, prior),
+            doubt=measurement_error,
+        )
 
     level = prior_dynamics(learned, "mortality", terms, spacing)
     by_age = [

@@ -1,0 +1,177 @@
+"""All that the explorer shows of one place. The page only draws these numbers."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from popbook.explorer.packing import Packed, packed
+from popbook.page.setup import _without_folders as without_folders
+from popmodel._types import Array
+from popmodel.errors import InputError
+from popmodel.forecast import Forecast, base_years, fit_model, simulate
+from popmodel.forecast.models.base import LONGEST_TESTED
+from popmodel.forecast.models.fit import MODELS
+from popmodel.forecast.simulation.summaries import quantiles
+from popmodel.observed.history import choose_base_year
+from popmodel.plots.fans import yearly_past
+from popmodel.sources import Dataset, un_projection
+
+
+class Measure(NamedTuple):
+    """A measure's words in the page. Without ``decimals`` it is a number of people."""
+
+    name: str
+    unit: str
+    decimals: int | None = None
+
+
+MEASURES = {
+    "total": Measure("Population", "people"),
+    "0-14": Measure("Children under 15", "people"),
+    "15-64": Measure("People aged 15 to 64", "people"),
+    "65+": Measure("People aged 65 and over", "people"),
+    "median_age": Measure("Median age", "years", 1),
+    "old_age_ratio": Measure("Old-age ratio", "people of 65 and over for each of 15 to 64", 2),
+    "total_fertility": Measure("Total fertility", "children a woman", 2),
+    "life_expectancy_female": Measure("Women's life expectancy", "years, at birth", 1),
+    "life_expectancy_male": Measure("Men's life expectancy", "years, at birth", 1),
+}
+FIRST_YEAR = 1950
+LAST_YEAR = 2070
+EARLIER_YEARS = (1990, 2000, 2010)
+PYRAMID_AGES = np.arange(0, 101, 5)
+
+_FAN = {"lower": 0.05, "lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75, "upper": 0.95}
+_INTERVAL = {name: _FAN[name] for name in ("lower", "median", "upper")}
+_FAN_DIGITS = 6  # the page shows three, and a second rounding must seldom change those
+_BAR_DIGITS = 4
+_LONGEST_HORIZON = 80
+_YEARS_OF_PAST = 70  # at least, where the data have them
+
+
+def place_numbers(dataset: Dataset, paths: int, seed: int, base_year: int | None) -> dict[str, Any]:
+    """The place's past, and each model's forecasts from the latest year and from earlier ones.
+
+    Whatever cannot be computed has a ``problem`` in place of its numbers.
+    """
+    try:
+        latest = choose_base_year(dataset, None)
+    except InputError as error:
+        return problem(error)
+    last_counted = dataset.years("population")[-1]
+    ends = {year: min(last_counted, year + _LONGEST_HORIZON) for year in _earlier(dataset, latest)}
+    if base_year in base_years(dataset):
+        ends.setdefault(base_year, min(last_counted, base_year + _LONGEST_HORIZON))
+    ends[latest] = int(np.clip(LAST_YEAR, latest + LONGEST_TESTED, latest + _LONGEST_HORIZON))
+
+    forecasts: dict[int, dict[str, Any]] = {year: {} for year in ends}
+    any_forecast = None
+    for year, end in ends.items():
+        for model in MODELS:
+            try:
+                forecast = _forecast(dataset, model, year, end, paths, seed)
+            except InputError as error:
+                forecasts[year][model] = problem(error)
+                continue
+            forecasts[year][model] = _summary(forecast)
+            any_forecast = forecast
+    if any_forecast is None:
+        return forecasts[latest][MODELS[0]]
+
+    first_year = min(FIRST_YEAR, latest - _YEARS_OF_PAST, base_year or latest)
+    un_totals = un_projection(dataset.country).loc[latest + 1 : ends[latest]]
+    return {
+        "credit": without_folders(dataset.credit()),
+        "date": dataset.reference_date,
+        "notes": [without_folders(note) for note in dataset.notes],
+        "paths": paths,
+        "seed": seed,
+        "latest": latest,
+        "past": {measure: _past(any_forecast, measure, first_year) for measure in MEASURES},
+        "pyramids": _counted_pyramids(dataset, first_year),
+        "un": _by_year(un_totals),
+        "forecasts": forecasts,
+    }
+
+
+def problem(error: InputError) -> dict[str, str]:
+    """What the page says in place of numbers. It may be published, so it names no folders."""
+    return {"problem": without_folders(str(error))}
+
+
+def _earlier(dataset: Dataset, latest: int) -> list[int]:
+    """The usual earlier base years and, if the data allow none of them, one that they do."""
+    years = [year for year in EARLIER_YEARS if year < latest]
+    usable = base_years(dataset)[:-1]
+    if usable and set(years).isdisjoint(usable):
+        years.append(min(usable, key=lambda year: abs(latest - 10 - year)))
+    return years
+
+
+def _forecast(
+    dataset: Dataset, model: str, start: int, end: int, paths: int, seed: int
+) -> Forecast:
+    fitted = fit_model(dataset, model, base_year=start)
+    kept = range(start, end + 1) if model == "calibrated" else []
+    return simulate(
+        fitted, horizon=end - start, paths=paths, seed=seed, pyramid_years=kept, workers=1
+    )
+
+
+def _summary(forecast: Forecast) -> dict[str, Any]:
+    """The thesis's model is only laid over ours, so it needs no inner band and no pyramids."""
+    is_ours = bool(forecast.pyramids)
+    levels = _FAN if is_ours else _INTERVAL
+    fans = {}
+    for measure in MEASURES:
+        bounds = _quantiles(forecast.draws[measure], levels)
+        fans[measure] = {name: packed(values, _FAN_DIGITS) for name, values in bounds.items()}
+    return {
+        "end": int(forecast.years[-1]),
+        "warnings": [without_folders(warning) for warning in forecast.model.warnings],
+        "notes": [without_folders(note) for note in forecast.notes],
+        "fans": fans,
+        "pyramids": _future_pyramids(forecast) if is_ours else None,
+    }
+
+
+def _quantiles(draws: Array, levels: dict[str, float]) -> dict[str, Array]:
+    """Over the paths that have a value, as in a forecast's tables."""
+    return dict(zip(levels, quantiles(draws, list(levels.values())), strict=True))
+
+
+def _in_groups(people: Array) -> Array:
+    """Five-year ages, on the last axis. The last group is open."""
+    starts = PYRAMID_AGES[people.shape[-1] > PYRAMID_AGES]
+    return np.add.reduceat(people, starts, axis=-1)
+
+
+def _future_pyramids(forecast: Forecast) -> dict[str, list[list[Packed]]]:
+    """For each quantile, sex and age group, a series over the years."""
+    by_year = [_in_groups(forecast.pyramids[year]) for year in forecast.years]
+    draws = np.stack(by_year, axis=-1)  # by path, sex, age group and year
+    pyramids = {}
+    for name, by_sex in _quantiles(draws, _INTERVAL).items():
+        pyramids[name] = [[packed(series, _BAR_DIGITS) for series in by_age] for by_age in by_sex]
+    return pyramids
+
+
+def _counted_pyramids(dataset: Dataset, first_year: int) -> dict[int, list[list[int]]]:
+    """For each year with a count, people by sex and age group."""
+    years = [year for year in dataset.years("population") if year >= first_year]
+    grouped = {year: _in_groups(dataset.values("population", year)) for year in years}
+    return {year: np.rint(people).astype(int).tolist() for year, people in grouped.items()}
+
+
+def _past(forecast: Forecast, measure: str, first_year: int) -> dict[str, dict[int, float]]:
+    """What the data record, and the UN's yearly series in the years between."""
+    recorded = forecast.observed(measure).loc[first_year:]
+    if measure not in forecast.groups:
+        return {"recorded": _by_year(recorded), "between": {}}
+    between = yearly_past(forecast, measure).drop(recorded.index, errors="ignore")
+    return {"recorded": _by_year(recorded.round()), "between": _by_year(between.round())}
+
+
+def _by_year(series: pd.Series) -> dict[int, float]:
+    return {int(year): round(float(value), 4) for year, value in series.items()}

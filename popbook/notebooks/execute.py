@@ -1,0 +1,208 @@
+"""Run chapters through papermill."""
+
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import joblib
+import nbformat
+import papermill
+from nbformat import NotebookNode
+
+from popbook.notebooks import cache
+from popbook.notebooks.chapters import Chapter
+from popbook.notebooks.kernels.managers import OwnKernel, kernels_for
+from popbook.notebooks.prose import add_probes, collect_probes, has_tag
+from popbook.notebooks.solutions import PRIVATE, is_private, mark_private_cells, without_solutions
+from popbook.page.backtests import forget_backtests
+from popmodel._provenance import provenance
+from popmodel.errors import BuildError, InputError
+from poptables.progress import progress_bar
+
+_log = logging.getLogger("popmodel")
+_MOST_KERNELS = 4  # each holds a simulation in memory
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+
+
+@dataclass(frozen=True)
+class _Settings:
+    """What the chapters of one command share."""
+
+    instructor: bool
+    fresh: bool
+    pdf: bool
+    kernel: type[OwnKernel]
+
+
+def execute_all(
+    tasks: Sequence[tuple[Chapter, Mapping[str, Any]]],
+    *,
+    student: bool,
+    fresh: bool,
+    progress: bool,
+    instructor: bool = False,
+    pdf: bool = True,
+) -> list[NotebookNode]:
+    """Chapters with their parameters, several at once. The first failure stops the rest.
+
+    Unless ``fresh``, the outputs of earlier runs with the same inputs are used. With ``pdf``,
+    each figure is drawn a second time, for print.
+    """
+    if student and instructor:
+        raise InputError("An edition is the student's or the instructor's: choose one.")
+    if fresh:
+        forget_backtests()
+    with kernels_for(len(tasks)) as kernel:
+        settings = _Settings(instructor, fresh, pdf, kernel)
+        pool = ThreadPoolExecutor(min(joblib.cpu_count(), _MOST_KERNELS))
+        try:
+            # Later chapters take longer, so they start first.
+            running = [pool.submit(_execute, *task, settings) for task in tasks[::-1]]
+            with progress_bar(len(running), "Executing", "chapter", shown=progress) as bar:
+                for finished in as_completed(running):
+                    finished.result()
+                    bar.update()
+        except Exception:
+            pool.shutdown(cancel_futures=True)  # those that are running may finish, and be kept
+            raise
+        finally:
+            kernel.kill_all()
+            pool.shutdown(cancel_futures=True)
+    notebooks = [each.result() for each in reversed(running)]
+    return [without_solutions(each) for each in notebooks] if student else notebooks
+
+
+def _execute(chapter: Chapter, parameters: Mapping[str, Any], settings: _Settings) -> NotebookNode:
+    """The executed notebook, given those of the parameters that the chapter declares."""
+    notebook = chapter.read()
+    defaults = chapter.defaults()
+    effective = {name: parameters.get(name, default) for name, default in defaults.items()}
+    set_parameters(notebook, effective)
+    mark_private_cells(notebook, chapter.name)
+    if not settings.instructor:
+        notebook.cells = [cell for cell in notebook.cells if not is_private(cell)]
+    add_probes(notebook)
+    _add_outputs(chapter, notebook, effective, settings)
+    collect_probes(notebook)
+    for cell in notebook.cells:
+        del cell.metadata["place"], cell.metadata[PRIVATE]
+    number_cells(notebook)
+    notebook.metadata["popmodel_software"] = dict(provenance())
+    return notebook
+
+
+def _add_outputs(
+    chapter: Chapter, notebook: NotebookNode, parameters: Mapping[str, Any], settings: _Settings
+) -> None:
+    """The problems' solutions run last, so that they cannot touch what the other cells show.
+
+    The first part of an instructor's run is then a whole public run, and is cached as one.
+    """
+    private_ids = {cell.id for cell in notebook.cells if is_private(cell)}
+    public: list[NotebookNode] = []
+    private: list[NotebookNode] = []
+    for cell in _code(notebook):
+        owner = cell.metadata.get("probe_of", cell.id)
+        (private if owner in private_ids else public).append(cell)
+    public_run = NotebookNode({**notebook, "cells": public})
+    whole_run = NotebookNode({**notebook, "cells": public + private})
+
+    key = cache.fingerprint(whole_run, parameters)
+    outputs = None if settings.fresh else cache.recall(key, len(whole_run.cells))
+    if outputs is None or (settings.pdf and not _can_be_printed(outputs)):
+        outputs = _run(chapter, whole_run, settings)
+        public_key = cache.fingerprint(public_run, parameters) if private else key
+        if key == cache.fingerprint(whole_run, parameters):  # nothing was edited meanwhile
+            cache.keep(key, outputs)
+            if private:
+                cache.keep(public_key, outputs[: len(public)])
+    for cell, own in zip(whole_run.cells, outputs, strict=True):
+        cell.outputs = own
+
+
+def set_parameters(notebook: NotebookNode, values: Mapping[str, Any]) -> None:
+    """Write the values into the parameters cell, where papermill can override them again."""
+    assignments = [f"{name} = {value!r}" for name, value in values.items()]
+    for cell in notebook.cells:
+        if has_tag(cell, "parameters"):
+            cell.source = "\n".join(assignments)
+    notebook.metadata["papermill"] = {"parameters": dict(values)}
+
+
+def _code(notebook: NotebookNode) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def _can_be_printed(outputs: list[NotebookNode]) -> bool:
+    """Whether every figure was drawn for the PDF too."""
+    shown = [output.get("data", {}) for own in outputs for output in own]
+    return all("application/pdf" in data for data in shown if "image/svg+xml" in data)
+
+
+def _run(chapter: Chapter, notebook: NotebookNode, settings: _Settings) -> list[NotebookNode]:
+    options = [
+        "--log-level=CRITICAL",
+        "--HistoryManager.enabled=False",
+        f"--PDFFormatter.enabled={settings.pdf}",
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        staged = Path(folder, "chapter.ipynb")
+        nbformat.write(notebook, staged)
+        try:
+            notebook = papermill.execute_notebook(
+                staged,
+                staged,
+                kernel_name="python3",
+                kernel_manager_class=settings.kernel,
+                extra_arguments=options,
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+            )
+        except papermill.PapermillExecutionError as error:
+            raise _failure(chapter, nbformat.read(staged, 4), error) from None
+        except RuntimeError as error:  # the kernel died, or never started
+            raise BuildError(f"Chapter {chapter.name} stopped: {error}") from None
+    _report_warnings(chapter, notebook)
+    return [cell.outputs for cell in _code(notebook)]
+
+
+def _failure(
+    chapter: Chapter, notebook: NotebookNode, error: papermill.PapermillExecutionError
+) -> Exception:
+    place = "its parameters"
+    for cell in notebook.cells:
+        if cell.metadata.get("papermill", {}).get("exception"):
+            place = cell.metadata.get("place", place)
+            break
+    where = f"Chapter {chapter.name} failed in {place}"
+    if error.ename == InputError.__name__:
+        return InputError(f"{where}: {error.evalue}")
+    trace = _COLOUR.sub("", "\n".join(error.traceback))
+    return BuildError(f"{where} of {chapter.source}: {error.ename}: {error.evalue}\n{trace}")
+
+
+def _report_warnings(chapter: Chapter, notebook: NotebookNode) -> None:
+    """Move what cells wrote to standard error from the page to the terminal."""
+    for cell in notebook.cells:
+        outputs = cell.get("outputs", [])
+        warnings = [output for output in outputs if output.get("name") == "stderr"]
+        for output in warnings:
+            cell.outputs.remove(output)
+            message = f"Chapter {chapter.name}, {cell.metadata.get('place')}: {output.text.strip()}"
+            if "Warning" in output.text and os.environ.get("POPMODEL_STRICT"):
+                raise BuildError(message)
+            _log.warning(message)
+
+
+def number_cells(notebook: NotebookNode) -> None:
+    """Number the cells as the reader sees them."""
+    for count, cell in enumerate(_code(notebook), 1):
+        for holder in (cell, *cell.outputs):
+            if "execution_count" in holder:
+                holder["execution_count"] = count

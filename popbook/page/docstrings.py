@@ -1,0 +1,60 @@
+"""Docstrings in numpydoc's form, written out as Markdown."""
+
+import re
+import textwrap
+from collections.abc import Iterator
+
+from popbook.page.escaping import GAP, code_span, escape, fill
+
+_HEADING = re.compile(r"^(\S.*)\n-{3,}$", re.M)
+_CODE = re.compile(r"(?::\w+:)?(`{1,2})~?(.+?)\1", re.S)
+_LISTS = ("Parameters", "Attributes", "Raises")
+_ITEM = re.compile(r"^(\S.*)\n((?:(?: +.*)?\n)*)", re.M)
+
+
+def as_markdown(docstring: str) -> str:
+    """The summary, and then each section under its name in bold."""
+    summary, *rest = _HEADING.split(docstring)
+    blocks = list(_blocks(summary))
+    for heading, body in zip(rest[::2], rest[1::2], strict=True):
+        blocks += _section(heading, body.strip("\n"))
+    return "\n\n".join(blocks)
+
+
+def _section(heading: str, body: str) -> list[str]:
+    if heading in _LISTS:
+        items = [_item(names, words) for names, words in _ITEM.findall(f"{body}\n")]
+        return [f"**{heading}**", "\n".join(items)]
+    blocks = list(_blocks(body))
+    if not blocks or blocks[0].startswith(("```", "- ")):
+        return [f"**{heading}**", *blocks]
+    return [f"**{heading}.** {blocks[0]}", *blocks[1:]]
+
+
+def _item(names: str, words: str) -> str:
+    label = ", ".join(code_span(name.strip()) for name in names.split(","))
+    description = "\n\n".join(_blocks(textwrap.dedent(words)))
+    return f"- {label}: {textwrap.indent(description, '  ').lstrip()}"
+
+
+def _blocks(text: str) -> Iterator[str]:
+    for paragraph in re.split(r"\n{2,}", text.strip("\n")):
+        if paragraph.startswith(">>>"):
+            yield f"```pycon\n{paragraph}\n```"
+        elif paragraph.startswith("  "):  # a formula, shown as it is
+            yield f"```text\n{textwrap.dedent(paragraph)}\n```"
+        elif paragraph.startswith("- "):
+            items = re.split(r"^- ", paragraph, flags=re.M)[1:]
+            yield "\n".join(f"- {_prose(item)}" for item in items)
+        elif paragraph:
+            yield _prose(paragraph)
+
+
+def _prose(text: str) -> str:
+    """Code stays code. All else is plain text, since a formula's * and _ are not emphasis."""
+    text = re.sub("::$", ":", text.strip())
+    pieces = _CODE.split(text)
+    words = pieces[::3]
+    code = [code_span(" ".join(each.split())) for each in pieces[2::3]]
+    prose = [fill(GAP, [words[0]]), *map(escape, words[1:])]
+    return "".join(before + span for before, span in zip(prose, [*code, ""], strict=True))

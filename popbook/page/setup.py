@@ -1,0 +1,143 @@
+"""What a chapter calls to set itself up, to state its inputs, and to hand on its results."""
+
+import logging
+import os
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+from popbook.page.markdown import Markdown, say
+from popmodel.plots import use_style
+from popmodel.sources import Dataset, load_data
+from poptables.files import DataPaths
+
+HEADLINES = "headlines"
+THIS_RUN = "> **This run.**"
+_NOTES_SHOWN = 5
+_ROOT = re.compile(r"(?<![^\s'\"(\[])(?:[A-Za-z]:)?[/\\](?=[^\s/])")  # of a full path
+_FOLDERS = re.compile(r"(?:[^\s/\\]+[/\\])+")
+
+
+def start_chapter(country: str, data: DataPaths = None) -> Dataset:
+    """Set the book's figure style and load the data.
+
+    :func:`page_inputs` shows the data's notes, so the log stops repeating them.
+
+    Parameters
+    ----------
+    country
+        A code or a name.
+    data
+        Files or folders. Without them, the bundled UN tables are used.
+
+    Returns
+    -------
+    The country's dataset.
+    """
+    import matplotlib.pyplot as plt
+    from matplotlib_inline.backend_inline import set_matplotlib_formats
+
+    use_style()
+    set_matplotlib_formats("svg", "pdf")
+    if "inline" in plt.get_backend():  # which draws each figure once unseen, through this hook
+        plt.close(plt.figure())  # the first figure installs it
+        plt.uninstall_repl_displayhook()
+    logging.getLogger("popmodel").setLevel(logging.ERROR)
+    return load_data(country, data)
+
+
+def page_inputs(data: Dataset | list[Dataset] | str, **parameters: object) -> Markdown:
+    """A note that states the data and the parameters in force.
+
+    A page may be published, so it names files without their folders.
+
+    Parameters
+    ----------
+    data
+        The datasets used or, in words, other data.
+    **parameters
+        The values to state, by name.
+
+    Returns
+    -------
+    The note, which shows itself as the last line of a cell.
+
+    Examples
+    --------
+    >>> page_inputs("none", seed=1)
+    > **This run.** Data: none. Parameters: seed = 1.
+    """
+    if isinstance(data, str):
+        sentences = [f"Data: {data}."]
+    else:
+        sentences = _describe(data if isinstance(data, list) else [data])
+    if parameters:
+        listed = ", ".join(f"{name} = {value}" for name, value in parameters.items())
+        sentences.append(f"Parameters: {listed}.")
+    return say(THIS_RUN + " {{}}", " ".join(map(_without_folders, sentences)))
+
+
+def _without_folders(text: str) -> str:
+    """The text, with each full path cut down to its last name."""
+    root = _ROOT.search(text)
+    if root is None:
+        return text
+    start, end = root.span()
+    # A folder's name may hold spaces, and only the disk can then tell where the path ends.
+    for separator in re.finditer(r"[/\\]", text[root.end() :]):
+        folder = text[start : root.end() + separator.end()]
+        if os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises on a very long name
+            end = root.end() + separator.end()
+    if further := _FOLDERS.match(text, end):
+        end = further.end()
+    kept = text[:end] if end == root.end() else text[:start]
+    return kept + _without_folders(text[end:])
+
+
+def _source(dataset: Dataset) -> str:
+    methods = [origin.method for origin in dataset.origins.values()]
+    if any(re.search("graduated to single ages(?! in)", method) for method in methods):
+        return f"{dataset.credit()}, graduated from age groups to single ages"
+    return dataset.credit()
+
+
+def _describe(datasets: list[Dataset]) -> list[str]:
+    """A sentence for each source of data, and then the first of the notes."""
+    places = defaultdict(list)
+    notes: list[str] = []
+    for dataset in datasets:
+        places[_source(dataset)].append(dataset.country.name)
+        notes += dataset.notes
+    notes = list(dict.fromkeys(notes))  # places that share files share the notes on them
+    sentences = [f"Data for {', '.join(names)}: {source}." for source, names in places.items()]
+    sentences += notes[:_NOTES_SHOWN]
+    if len(notes) > _NOTES_SHOWN:
+        sentences.append(
+            f"There are {len(notes) - _NOTES_SHOWN} more notes; popmodel check lists them."
+        )
+    return sentences
+
+
+@dataclass(frozen=True)
+class _Headlines:
+    values: dict[str, float]
+
+    def _repr_mimebundle_(self, **_: object) -> tuple[dict[str, str], dict[str, object]]:
+        text = ", ".join(f"{name} = {value:.6g}" for name, value in self.values.items())
+        exact = {name: repr(value) for name, value in self.values.items()}  # JSON has no NaN
+        return {"text/plain": text}, {HEADLINES: exact}
+
+
+def headlines(**values: float) -> _Headlines:
+    """A chapter's main numbers, which a sweep over countries gathers into one table.
+
+    Parameters
+    ----------
+    **values
+        The numbers, each under the name of its column.
+
+    Returns
+    -------
+    An output that carries them. It must be the last line of its cell.
+    """
+    return _Headlines({name: float(value) for name, value in values.items()})

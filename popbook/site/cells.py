@@ -1,0 +1,56 @@
+"""How an executed chapter's cells are shown: the set-up folded, and tables under captions."""
+
+from nbformat import NotebookNode
+
+from popbook.notebooks.prose import has_tag, setup_position
+from popbook.page.setup import THIS_RUN
+from popmodel.errors import BuildError
+
+SET_UP = "set-up"
+_UNFOLDED = "unfolded"  # a tag, for a page whose subject is the note itself
+_MARKDOWN = "text/markdown"
+_PROMPTS = {"code_prompt_show": "Set-up and data", "code_prompt_hide": "Hide set-up and data"}
+
+
+def _markdown(output: NotebookNode) -> str:
+    return output.get("data", {}).get(_MARKDOWN, "")
+
+
+def fold_set_up(notebook: NotebookNode) -> None:
+    """Fold the cell that ends in the note on this run, unless it shows anything else.
+
+    Where the note comes from a later cell, the first cell is folded too if it shows nothing.
+    """
+    noted = [cell for cell in notebook.cells if _shows_only_the_note(cell)]
+    if not noted:
+        return
+    first = notebook.cells[setup_position(notebook.cells)]
+    for cell in noted if first.outputs else [first, *noted]:
+        if not has_tag(cell, _UNFOLDED, "remove-cell"):
+            tags = [tag for tag in cell.metadata.get("tags", []) if tag != "hide-input"]
+            cell.metadata["tags"] = [*tags, "hide-cell", SET_UP]
+            cell.metadata["mystnb"] = cell.metadata.get("mystnb", {}) | _PROMPTS
+
+
+def _shows_only_the_note(cell: NotebookNode) -> bool:
+    outputs = cell.get("outputs", [])
+    return bool(outputs) and all(_markdown(output).startswith(THIS_RUN) for output in outputs)
+
+
+def caption_tables(notebook: NotebookNode, chapter: str) -> None:
+    """Put each table whose cell has ``mystnb.table`` into a directive that numbers it."""
+    for cell in notebook.cells:
+        options = cell.metadata.get("mystnb", {}).pop("table", None)
+        if options is None:
+            continue
+        if not {"name", "caption"} <= options.keys():
+            raise BuildError(f"Chapter {chapter}: a table needs a name and a caption: {options}")
+        tables = [output for output in cell.outputs if _markdown(output).startswith("|")]
+        if len(tables) != 1:
+            raise BuildError(
+                f"Chapter {chapter}: the cell of {options['name']} must show one "
+                f"markdown_table, and it shows {len(tables)}."
+            )
+        caption = " ".join(options["caption"].split())
+        opening = f":::{{table}} {caption}\n:name: {options['name']}"
+        tables[0].data[_MARKDOWN] = f"{opening}\n\n{_markdown(tables[0])}\n:::"

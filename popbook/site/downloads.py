@@ -1,0 +1,38 @@
+"""The files behind the pages' download buttons."""
+
+import base64
+import json
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+from popbook.notebooks.chapters import Chapter
+from popbook.notebooks.references import book_references
+from popbook.notebooks.standalone import portable, standalone
+from popbook.site.install import PDF
+
+
+def add_downloads(
+    root: Path, notebooks: Mapping[Chapter, NotebookNode], pdf: Path | None, html: Path
+) -> None:
+    """Put notebooks that run by themselves, and the PDF, where the buttons point."""
+    references = book_references(root)
+    for chapter, notebook in notebooks.items():
+        plain = standalone(chapter, notebook, references)
+        download = html / "_sources" / chapter.path.with_suffix(".ipynb")
+        nbformat.write(portable(plain, chapter.defaults()), download)
+    files = [path for path in (html / "_sources").rglob("*") if path.is_file()]
+    if pdf:
+        files.append(shutil.copyfile(pdf, html / PDF))
+    for path in files:
+        _write_as_script(path)
+
+
+def _write_as_script(path: Path) -> None:
+    """A page opened from disk may neither save nor read a file, but it may load a script."""
+    content = base64.b64encode(path.read_bytes()).decode()
+    script = f'popmodelSave({json.dumps(path.name)}, "{content}");\n'
+    path.with_name(f"{path.name}.js").write_text(script, encoding="ascii")

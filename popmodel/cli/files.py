@@ -1,0 +1,43 @@
+"""``fetch``, ``check`` and ``template``: getting data, and help with a user's files."""
+
+import argparse
+from pathlib import Path
+
+import popmodel
+from popmodel.cli.options import Arguments
+
+
+def fetch_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("countries", nargs="+", metavar="COUNTRY", help="a code or English name, or a NUTS code")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder, ready for --data")
+    add("--source", choices=("eurostat", "un"), help="default: Eurostat if it has it, else the UN")
+    add("--timeout", type=float, default=30, metavar="S", help="seconds to wait (default: 30)")
+
+
+def fetch(arguments: Arguments) -> None:
+    folder = popmodel.fetch(
+        arguments.countries,
+        arguments.out,
+        source=arguments.source,
+        timeout=arguments.timeout,
+        progress=True,
+    )
+    print(folder)
+
+
+def check_arguments(parser: argparse.ArgumentParser) -> None:
+    summary = "a file or folder, with any hints"
+    paths = parser.add_argument("paths", nargs="+", metavar="PATH", help=summary)
+    paths.required = False  # messages advise --data, which must then work here too
+    parser.add_argument("--data", action="append", default=[], metavar="PATH", help="the same")
+
+
+def check(arguments: Arguments) -> None:
+    print(popmodel.check_data([*(arguments.paths or []), *arguments.data]).report())
+
+
+def template(arguments: Arguments) -> None:
+    from popmodel.sources import template
+
+    print(template(), end="")

@@ -1,0 +1,209 @@
+"""A forecast as a folder of tables, figures and a record of how it was made."""
+
+import io
+import json
+import os
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from popmodel._plotting import picture
+from popmodel._provenance import provenance
+from popmodel.errors import InputError
+from popmodel.forecast.regions.result import RegionalForecast
+from popmodel.forecast.simulation.result import Forecast
+from poptables.writing import (
+    OutputFolder,
+    checksum,
+    checksums_in,
+    checksums_of,
+    csv_text,
+    edited,
+    read_record,
+    record_bytes,
+    unguarded,
+)
+
+_KIND = "popmodel forecast"
+_FORMAT_VERSION = 2  # which adds regions
+_ONE_PLACE_VERSION = 1  # still written for one place, so that earlier releases can open it
+_RECORD = "record.json"
+_FILES = ("forecast.csv", "pyramid.csv", "fan.png", "pyramid.png")
+_ALL_FILES = (*_FILES, "regions.csv", "region_pyramids.csv", "regions.png")
+_FIRST_FIELDS = ("parameters", "data", "packages", "files")  # all that the first release wrote
+_FIELDS = (*_FIRST_FIELDS, "notes", "warnings")
+_OPTIONAL_FIELDS = ("regions", "software")
+_OWN_CHECKSUM = "record_sha256"
+_PACKAGES = ("popmodel", "numpy", "scipy", "scikit-fda")
+
+
+@dataclass(frozen=True, eq=False)
+class SavedForecast:
+    """A saved forecast, as read from its folder.
+
+    Attributes
+    ----------
+    record
+        The contents of ``record.json``: the parameters, the data's origins, the packages'
+        versions, the files' checksums, and the forecast's notes and warnings. Its ``software`` is
+        popmodel's version, fingerprint and commit.
+    forecast
+        The table in ``forecast.csv``, with a row for each measure and year.
+    pyramid
+        The table in ``pyramid.csv``, with a row for each year, sex and age.
+    regions
+        For a forecast of regions, the table in ``regions.csv``, with a row for each region,
+        measure and year; otherwise None. The two tables above are then the whole's.
+    region_pyramids
+        Likewise ``region_pyramids.csv``, with a row for each region, year, sex and age.
+    """
+
+    record: dict[str, Any]
+    forecast: pd.DataFrame
+    pyramid: pd.DataFrame
+    regions: pd.DataFrame | None = None
+    region_pyramids: pd.DataFrame | None = None
+
+
+def save_forecast(forecast: Forecast | RegionalForecast, folder: str | os.PathLike[str]) -> Path:
+    """Write a forecast into a folder: two tables, two figures and a record.
+
+    A forecast of regions has those of its whole, and two more tables and a figure for the regions.
+
+    An earlier forecast there is replaced, unless one of its files has been changed. Nothing
+    else is overwritten. A save that fails leaves the folder as it was.
+
+    Parameters
+    ----------
+    forecast
+        The forecast, with at least one pyramid.
+    folder
+        Where to write. It is made if it is missing.
+
+    Returns
+    -------
+    The folder.
+    """
+    folder = Path(folder)
+    whole = forecast.whole if isinstance(forecast, RegionalForecast) else forecast
+    output = check_forecast_folder(folder, regional=whole is not forecast)
+    if not whole.pyramids:
+        raise InputError("A saved forecast has a pyramid. Give simulate a year in pyramid_years.")
+    contents = {
+        "forecast.csv": _csv(whole.to_frame()),
+        "pyramid.csv": _csv(_pyramids(whole).reset_index()),
+        "fan.png": picture("fan", whole),
+        "pyramid.png": picture("pyramid", whole),
+    }
+    if isinstance(forecast, RegionalForecast):
+        contents |= _regional_contents(forecast)
+    outdated = dict.fromkeys(name for name in _ALL_FILES if name in output.written)
+    output.write({**outdated, **contents}, _record(forecast, contents))
+    return folder
+
+
+def _pyramids(forecast: Forecast) -> pd.DataFrame:
+    return pd.concat({year: forecast.pyramid(year) for year in forecast.pyramids}, names=["year"])
+
+
+def _regional_contents(forecast: RegionalForecast) -> dict[str, bytes]:
+    pyramids = {name: _pyramids(each) for name, each in forecast.places.items()}
+    return {
+        "regions.csv": _csv(forecast.to_frame()),
+        "region_pyramids.csv": _csv(pd.concat(pyramids, names=["region"]).reset_index()),
+        "regions.png": picture("regions", forecast),
+    }
+
+
+def _record(forecast: Forecast | RegionalForecast, contents: dict[str, bytes]) -> bytes:
+    whole = forecast.whole if isinstance(forecast, RegionalForecast) else forecast
+    fields: dict[str, Any] = {
+        "parameters": whole.parameters(),
+        "data": _origins(whole),
+        "packages": {name: version(name) for name in _PACKAGES},
+        "files": checksums_of(contents),
+        "notes": list(forecast.notes),
+        "warnings": list(forecast.warnings),
+        "software": provenance(),
+    }
+    format_version = _ONE_PLACE_VERSION
+    if isinstance(forecast, RegionalForecast):
+        format_version = _FORMAT_VERSION
+        fields["regions"] = {
+            "whole": forecast.name,
+            "correlations": forecast.model.correlations().to_dict(),
+            "data": {name: _origins(each) for name, each in forecast.regions.items()},
+        }
+    fields[_OWN_CHECKSUM] = _checksum_of_fields(fields)
+    return record_bytes(_KIND, format_version, fields)
+
+
+def _origins(forecast: Forecast) -> dict[str, dict[str, str]]:
+    origins = forecast.model.dataset.origins
+    return {quantity: asdict(origin) for quantity, origin in origins.items()}
+
+
+def _checked_fields(record: dict[str, Any]) -> tuple[str, ...]:
+    return (*_FIELDS, *(name for name in _OPTIONAL_FIELDS if name in record))
+
+
+def _checksum_of_fields(record: dict[str, Any]) -> str:
+    return checksum(json.dumps([record.get(name) for name in _checked_fields(record)]).encode())
+
+
+def _is_unchanged(record: dict[str, Any]) -> bool:
+    """A record of the first release has no checksum of its own, so only added fields show in it."""
+    fields = record.keys() - {"format", "format_version"}
+    if _OWN_CHECKSUM not in record:
+        return fields <= set(_FIRST_FIELDS)
+    added = fields - {_OWN_CHECKSUM, *_checked_fields(record)}
+    return not added and record[_OWN_CHECKSUM] == _checksum_of_fields(record)
+
+
+def check_forecast_folder(path: Path, regional: bool = False) -> OutputFolder:
+    """Refuse a folder in which saving would overwrite the user's files or edits."""
+    folder = OutputFolder(path, _RECORD, _KIND, _FORMAT_VERSION)
+    earlier_files = [name for name in _ALL_FILES if name in folder.written]
+    folder.check([*(_ALL_FILES if regional else _FILES), *earlier_files])
+    if folder.record is not None and not _is_unchanged(folder.record):
+        raise edited(folder.record_path)
+    return folder
+
+
+def read_forecast(folder: str | os.PathLike[str]) -> SavedForecast:
+    """Open a saved forecast, checking its tables against the record's checksums.
+
+    Parameters
+    ----------
+    folder
+        A folder that :func:`save_forecast` wrote.
+
+    Returns
+    -------
+    The record and the tables.
+    """
+    folder = Path(folder)
+    record = read_record(folder / _RECORD, _KIND, _FORMAT_VERSION)
+    written = checksums_in(record, folder / _RECORD)
+    forecast = _read_table(folder / "forecast.csv", written)
+    pyramid = _read_table(folder / "pyramid.csv", written)
+    if "regions" not in record:
+        return SavedForecast(record, forecast, pyramid)
+    regions = _read_table(folder / "regions.csv", written)
+    region_pyramids = _read_table(folder / "region_pyramids.csv", written)
+    return SavedForecast(record, forecast, pyramid, regions, region_pyramids)
+
+
+def _read_table(path: Path, written: dict[str, str]) -> pd.DataFrame:
+    content = path.read_bytes() if path.is_file() else b""
+    if checksum(content) != written.get(path.name):
+        raise InputError(f"{path} is missing, or has changed since the forecast was saved.")
+    converters = {"measure": unguarded, "region": unguarded}
+    return pd.read_csv(io.BytesIO(content), keep_default_na=False, converters=converters)
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    return csv_text(table, "%.12g").encode()

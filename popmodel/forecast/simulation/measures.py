@@ -1,0 +1,325 @@
+"""What a forecast reports on: groups of ages and indicators, on its paths and in the data."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from popmodel._checks import whole_number
+from popmodel._running import compiled, paths_last
+from popmodel._types import MAX_AGE, SEXES, Array
+from popmodel.branching.step import infant_fractions
+from popmodel.errors import InputError, did_you_mean
+from popmodel.forecast.models.base import FittedModel
+from popmodel.observed.life_tables import period_life_table
+from popmodel.sources import Dataset
+
+_BUILT_IN = (
+    "total",
+    "working_age",
+    "working_age_share",
+    "working_age_ratio",
+    "births",
+    "deaths",
+    "net_migration",
+)
+
+LIFE_EXPECTANCIES = {f"life_expectancy_{sex}": sex for sex in SEXES}
+OF_RATES = ("total_fertility", *LIFE_EXPECTANCIES)
+OF_AGES = ("median_age", "old_age_ratio")
+INDICATORS = (*OF_RATES, *OF_AGES)
+
+EVENTS = ("births", "deaths", "net_migration")
+OTHER_MEASURES = ("working_age_share", "working_age_ratio", *EVENTS, *INDICATORS)
+_MANY_PATH_YEARS = 3_000_000  # beyond this, memory matters more than an indicator's eighth figure
+
+Rows = slice | Array
+
+
+@dataclass(frozen=True)
+class AgeGroup:
+    """A span of whole ages, with both ends included.
+
+    Attributes
+    ----------
+    first
+        The youngest age in the group.
+    last
+        The oldest age in the group. 110 stands for that age and all above it.
+    last_male
+        The oldest age for men, if it differs from ``last``.
+
+    Examples
+    --------
+    With one woman and one man at each age, there are 3 women and 4 men here:
+
+    >>> int(AgeGroup(18, 20, last_male=21).count(np.ones((2, 111))))
+    7
+    """
+
+    first: int
+    last: int = MAX_AGE
+    last_male: int | None = None
+
+    def __post_init__(self) -> None:
+        whole_number("The first age of a group", self.first, 0, MAX_AGE)
+        for last in self._last_ages():
+            whole_number("The last age of a group", last, self.first, MAX_AGE)
+
+    def _last_ages(self) -> tuple[int, int]:
+        """For women and for men."""
+        last_male = self.last if self.last_male is None else self.last_male
+        return self.last, last_male
+
+    def _mask_up_to(self, last_ages: Array) -> Array:
+        """True from the first age to each of these last ages, along a new last axis."""
+        ages = np.arange(MAX_AGE + 1)
+        return (self.first <= ages) & (ages <= last_ages[..., None])
+
+    def mask(self) -> Array:
+        """By sex and age 0 to 110, True for those in the group."""
+        return self._mask_up_to(np.array(self._last_ages()))
+
+    def count(self, population: Array) -> Array:
+        """How many of a population are in the group.
+
+        Parameters
+        ----------
+        population
+            People, with sex and age 0 to 110 on the last two axes.
+
+        Returns
+        -------
+        People, in the shape of the leading axes.
+        """
+        return (population * self.mask()).sum(axis=(-2, -1))
+
+    def extension_for(self, population: Array, share: float) -> Array:
+        """The years to add to both last ages, so that the group is this share of a population.
+
+        Parameters
+        ----------
+        population
+            People, with sex and age 0 to 110 on the last two axes.
+        share
+            The group's wanted share of the total, from 0 to 1.
+
+        Returns
+        -------
+        Years, in the shape of the leading axes, or NaN if no age would do.
+        Part of a year takes in that part of the next age.
+        """
+        emptying_shift = self.first - 1 - max(self._last_ages())
+        shifts = np.arange(emptying_shift, MAX_AGE + 1)
+        last_ages = np.add.outer(shifts, self._last_ages())  # by shift and sex
+        masks = self._mask_up_to(last_ages).reshape(len(shifts), -1)
+
+        people = np.reshape(population, (-1, masks.shape[1]))  # a row for each population
+        in_group = people @ masks.T.astype(float)
+        totals = people.sum(axis=1, keepdims=True)
+        shares = in_group / np.maximum(totals, 1e-300)
+        extensions = [np.interp(share, by_shift, shifts, right=np.nan) for by_shift in shares]
+        return np.reshape(extensions, np.shape(population)[:-2])
+
+
+WORKING_AGES = AgeGroup(18, 61, last_male=64)
+"""The thesis's working ages: 18-61 for women and 18-64 for men."""
+
+BROAD_GROUPS = {"0-14": AgeGroup(0, 14), "15-64": AgeGroup(15, 64), "65+": AgeGroup(65)}
+
+
+def reported_groups(
+    age_groups: Mapping[str, AgeGroup] | None, working_ages: AgeGroup
+) -> dict[str, AgeGroup]:
+    """Every group whose size a simulation keeps."""
+    groups = BROAD_GROUPS if age_groups is None else age_groups
+    taken = [name for name in groups if name in _BUILT_IN]
+    if taken:
+        raise InputError(f"{taken[0]!r} is a measure of every forecast; rename the age group.")
+    return {"total": AgeGroup(0), **groups, "working_age": working_ages}
+
+
+def of_rates(death_rates: Array, fertility_rates: Array) -> dict[str, Array]:
+    """Total fertility and each sex's life expectancy at birth, by calendar year and path."""
+    indicators = {"total_fertility": fertility_rates.sum(axis=-1)}
+    a0 = paths_last(infant_fractions(death_rates), 1)
+    expectancies = np.empty(a0.shape)
+    _fill_life_expectancies(paths_last(death_rates, 2), a0, expectancies)
+    for index, name in enumerate(LIFE_EXPECTANCIES):
+        indicators[name] = expectancies[:, index]
+    return indicators
+
+
+@compiled
+def _fill_life_expectancies(m: Array, a0: Array, expectancies: Array) -> None:
+    """The life table's e(0) without its other columns, which would slow a simulation down.
+
+    It works down from the open age. At each age, e(x) = a q + (1 - q) (1 + e(x + 1)).
+    """
+    years, sexes, ages, paths = m.shape
+    for year in range(years):
+        for sex in range(sexes):
+            e = expectancies[year, sex]
+            for path in range(paths):
+                rate = m[year, sex, ages - 1, path]
+                e[path] = 1 / rate if rate > 0 else np.nan
+            for age in range(ages - 2, -1, -1):
+                for path in range(paths):
+                    rate = m[year, sex, age, path]
+                    a = a0[year, sex, path] if age == 0 else 0.5
+                    q = min(rate / (1 + (1 - a) * rate), 1.0)
+                    e[path] = a * q + (1 - q) * (1 + e[path])
+
+
+def of_ages(population: Array) -> dict[str, Array]:
+    """The median age and the old-age ratio of people by sex and age, whose last age is open.
+
+    A measure is NaN if nobody is there to measure, or if the open group hides it.
+    """
+    *paths, _, ages = population.shape
+    people = paths_last(population, 2)[0]
+    totals = np.zeros((3, people.shape[-1]))
+    median_age = np.zeros(people.shape[-1])
+    _fill_of_ages(people, totals, np.zeros_like(median_age), median_age)
+    _, of_working_age, old = totals
+    median_age[~(median_age <= ages - 1)] = np.nan
+    of_working_age[(of_working_age == 0) | (ages <= 65)] = np.nan
+    measures = median_age.reshape(paths), (old / of_working_age).reshape(paths)
+    return dict(zip(OF_AGES, measures, strict=True))
+
+
+@compiled
+def _fill_of_ages(people: Array, totals: Array, younger: Array, median_age: Array) -> None:
+    """Add up the young, those of 15 to 64 and the old, and find each path's median age."""
+    _, ages, paths = people.shape
+    for age in range(ages):
+        group = 0 if age < 15 else 1 if age < 65 else 2
+        for path in range(paths):
+            totals[group, path] += people[0, age, path] + people[1, age, path]
+    for age in range(ages):
+        for path in range(paths):
+            at_age = people[0, age, path] + people[1, age, path]
+            half = (totals[0, path] + totals[1, path] + totals[2, path]) / 2
+            wanted = half - younger[path]
+            # People are spread evenly over each year of age. With nobody at all, this is 0 / 0.
+            share = 1.0 if wanted > at_age else 0.0 if wanted <= 0 < half else wanted / at_age
+            median_age[path] += share
+            younger[path] += at_age
+
+
+@dataclass(frozen=True)
+class PathRecord:
+    """What is kept of each path as it goes by."""
+
+    base_year: int
+    names: list[str]
+    masks: Array  # by group, and by sex and age end to end
+    sizes: Array  # by group, path and year
+    flows: Array  # by event, path and year
+    indicators: dict[str, Array]  # each by path and year
+    pyramids: dict[int, Array]  # each by path, sex and age
+
+    @classmethod
+    def empty(
+        cls,
+        model: FittedModel,
+        groups: Mapping[str, AgeGroup],
+        paths: int,
+        horizon: int,
+        pyramid_years: Sequence[int],
+        whole: bool,
+        indicators: Sequence[str] = INDICATORS,
+    ) -> "PathRecord":
+        """A record with nothing in it yet. With ``whole``, the pyramids hold whole people."""
+        masks = np.array([group.mask().ravel() for group in groups.values()], float)
+        sizes = np.empty((len(groups), paths, horizon + 1))
+        by_age = paths, *model.population.shape
+        pyramids = {year: np.empty(by_age, np.int64 if whole else float) for year in pyramid_years}
+        flows = np.full((len(EVENTS), paths, horizon + 1), np.nan)
+        precision = np.float32 if paths * horizon > _MANY_PATH_YEARS else np.float64
+        by_name = {name: np.empty((paths, horizon + 1), precision) for name in indicators}
+        return cls(model.base_year, list(groups), masks, sizes, flows, by_name, pyramids)
+
+    def fill_rates(self, rows: Rows, t: int, death_rates: Array, fertility: Array) -> None:
+        """Record the rates, by year and path, from the year that is ``t`` after the base year."""
+        for name, values in of_rates(death_rates, fertility).items():
+            self.indicators[name][rows, t : t + len(values)] = values.T
+
+    def fill_events(self, rows: Rows, t: int, *events: Array) -> None:
+        """Record the ``EVENTS``, by path, of the step that ends ``t`` years after the base date."""
+        self.flows[:, rows, t] = events
+
+    def fill_people(self, rows: Rows, t: int, population: Array) -> None:
+        """Record the population ``t`` years after the base date, by path, sex and age."""
+        people = population.astype(float, copy=False)
+        by_path = people.reshape(-1, self.masks.shape[1])
+        self.sizes[:, rows, t] = self.masks @ by_path.T
+        if self.indicators:
+            for name, values in of_ages(people).items():
+                self.indicators[name][rows, t] = values
+        year = self.base_year + t
+        if year in self.pyramids:
+            self.pyramids[year][rows] = population
+
+    def draws(self) -> dict[str, Array]:
+        """Every measure, by path and year."""
+        draws = dict(zip(self.names, self.sizes, strict=True))
+        total = draws["total"]
+        working = draws["working_age"]
+        # In place, since a large simulation has no room for more arrays of this size.
+        everyone = np.maximum(total, 1e-300)
+        draws["working_age_share"] = np.divide(working, everyone, out=everyone)
+        others = total - working
+        others.clip(min=1, out=others)
+        draws["working_age_ratio"] = np.divide(working, others, out=others)
+        draws.update(zip(EVENTS, self.flows, strict=True))
+        for name, values in self.indicators.items():
+            draws.setdefault(name, values)  # a user's age group keeps its name
+        return draws
+
+
+def recorded(dataset: Dataset, measure: str, group: AgeGroup | None) -> dict[int, float]:
+    """A group's size, or else an indicator, by year. It is NaN where an open age hides it."""
+    if group is not None:
+        populations = _by_year(dataset, "population")
+        return {year: counted_size(people, group) for year, people in populations.items()}
+    if measure in OF_AGES:
+        populations = _by_year(dataset, "population")
+        return {year: float(of_ages(people)[measure]) for year, people in populations.items()}
+    if measure == "total_fertility":
+        return {year: rates.sum() for year, rates in _by_year(dataset, "fertility_rate").items()}
+    if measure in LIFE_EXPECTANCIES:
+        return _life_expectancies(dataset, LIFE_EXPECTANCIES[measure])
+    return {}
+
+
+def counted_size(population: Array, group: AgeGroup) -> float:
+    """A group's size in a population that stops at an open age, or NaN if that age splits it."""
+    mask = group.mask()
+    open_age = population.shape[1] - 1
+    oldest = mask[:, open_age:]
+    all_in_or_all_out = (oldest == oldest[:, :1]).all()
+    return (population * mask[:, : open_age + 1]).sum() if all_in_or_all_out else np.nan
+
+
+def _by_year(dataset: Dataset, quantity: str) -> dict[int, Array]:
+    return {year: dataset.values(quantity, year) for year in dataset.years(quantity)}
+
+
+def _life_expectancies(dataset: Dataset, sex: str) -> dict[int, float]:
+    """At birth, in each year whose deaths allow a life table."""
+    expectancies = {}
+    for year in dataset.years("deaths"):
+        with suppress(InputError):
+            expectancies[year] = period_life_table(dataset, year, sex).ex[0]
+    return expectancies
+
+
+def check_measure(measure: str, measures: Collection[str]) -> None:
+    """Refuse a name that is not one of a forecast's measures."""
+    if measure not in measures:
+        raise InputError(
+            f"There is no measure {measure!r}.{did_you_mean(measure, measures)} "
+            f"This forecast has {', '.join(measures)}."
+        )

@@ -1,1 +1,0 @@
-"""Tables to one dataset: single ages, rival series and derived quantities."""

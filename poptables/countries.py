@@ -1,0 +1,187 @@
+"""Countries by ISO code, Eurostat code or English name."""
+
+import csv
+import difflib
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+from poptables.errors import InputError
+from poptables.folders import BUNDLE
+
+# Eurostat's and the fertility database's codes where they differ from ISO's, and other names.
+_OTHER_NAMES = {
+    "GRC": ["EL"],
+    "GBR": ["UK", "Great Britain", "Britain", "GBR_NP", "U.K."],
+    "BGR": ["България"],
+    "AUT": ["Österreich"],
+    "BEL": ["Belgique", "Belgien"],
+    "BRA": ["Brasil"],
+    "CHE": ["Schweiz", "Suisse", "Svizzera"],
+    "ESP": ["España"],
+    "ITA": ["Italia"],
+    "DEU": ["DEUTNP", "Deutschland", "Germany (until 1990 former territory of the FRG)"],
+    "FRA": ["FRATNP"],
+    "NZL": ["NZL_NP"],
+    "USA": ["U.S.A."],
+    "CIV": ["Ivory Coast"],
+    "CPV": ["Cape Verde"],
+    "KOR": ["Republic of Korea"],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Country:
+    """A country, or a region in a user's file. Two are equal if their codes are, in any case.
+
+    A region never equals a country, even if its name is that country's code.
+
+    Attributes
+    ----------
+    code
+        The three-letter ISO code; for a region, its name.
+    name
+        The everyday English name.
+    """
+
+    code: str
+    name: str
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Country) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[str, bool]:
+        return self.code.casefold(), self.code == self.name and self.code.upper() in _listed()
+
+
+def _key(text: str) -> str:
+    """Fold away case, accents, punctuation and a leading article, but make no code of B&E."""
+    folded = unicodedata.normalize("NFKD", text.strip().casefold()).removeprefix("the ")
+    letters = "".join(filter(str.isalnum, folded))
+    return letters if len(letters) > 3 else folded
+
+
+@cache
+def _known_names() -> dict[str, Country]:
+    names = {}
+    for row in _listed().values():
+        country = Country(row["iso3"], row["name"])
+        aliases = [*row["aliases"].split("|"), *_OTHER_NAMES.get(country.code, [])]
+        for name in [country.code, row["iso2"], country.name, *aliases]:
+            if name:
+                names[_key(name)] = country
+    return names
+
+
+@cache
+def _listed() -> dict[str, dict[str, str]]:
+    with (BUNDLE / "data/un/countries.csv").open(encoding="utf-8", newline="") as file:
+        return {row["iso3"]: row for row in csv.DictReader(file)}
+
+
+def eurostat_code(query: str) -> str:
+    """Eurostat's code for a country. Its own codes for parts and unions are passed through."""
+    if re.fullmatch(r"FX|DE_TOT|E[UA]\d\d(_\d{4})?", query.upper()):
+        return query.upper()
+    code = choose_country(query, set(_known_names().values()), "Eurostat's tables").code
+    return {"GRC": "EL", "GBR": "UK"}.get(code, _listed()[code]["iso2"])
+
+
+@lru_cache(maxsize=4096)
+def identify(place: str) -> Country:
+    """The country that a code or name stands for, or else a region of that name."""
+    name = " ".join(unicodedata.normalize("NFC", place).split())
+    return _known_names().get(_key(name), Country(name, name))
+
+
+def is_country(place: Country) -> bool:
+    """Whether a place is one of the world's countries, and not a region."""
+    return place.code in _listed() and place.name != place.code
+
+
+def identify_together(
+    names: Sequence[str], headed_country: bool, size: Callable[[str], float]
+) -> dict[str, Country]:
+    """The places of one file. A name is a country only if the others show it to be one.
+
+    Most of them must be countries, or else it must be the largest by ``size``. And a code is not a
+    country's among other codes that are none, or in a column that is not ``headed_country``.
+    """
+    names = [" ".join(unicodedata.normalize("NFC", name).split()) for name in names]
+    countries = {name: identify(name) for name in names if is_country(identify(name))}
+    codes = [name for name in names if len(name) <= 3]
+    # Est is a word, where EST and est may be codes.
+    real = {code for code in codes if code in countries and not code.istitle()}
+    trusted = len(real) >= 0.9 * len(codes) and (headed_country or len(real) >= 8)
+    doubtful = set() if trusted else set(codes) - {"USA"}
+    countries = {name: each for name, each in countries.items() if name not in doubtful}
+    enough = len(names) / 2 if headed_country else (len(names) + 1) / 2
+    if countries and len(countries) < enough:
+        largest = max(names, key=size)
+        countries = {name: each for name, each in countries.items() if name == largest}
+    return {name: countries.get(name, Country(name, name)) for name in names}
+
+
+def choose_country(query: str, available: Collection[Country], where: str) -> Country:
+    """The one of ``available`` that the user means; ``where`` names the data in messages."""
+    if not isinstance(query, str):
+        raise InputError(f"A country is a code or a name, not {query!r}.")
+    written = " ".join(unicodedata.normalize("NFC", query).casefold().split())
+    exact = [each for each in available if written in (each.code.casefold(), each.name.casefold())]
+    exact = exact or [each for each in available if each == identify(query)]
+    exact = exact or [each for each in available if _is_named_after(each, identify(query))]
+    if exact:
+        return exact[0]
+    names = {_key(country.code): country for country in available} | _known_names()
+    country = names.get(_key(query))
+    if country is not None and country in available:
+        return country
+    listed = sorted(other.name for other in available)
+    hint = f" They cover {', '.join(listed)}." if len(listed) <= 15 else ""
+    if country is not None:
+        raise InputError(f"{where} have nothing for {country.name}.{hint}")
+    candidates = {key: other for key, other in names.items() if other in available}
+    near = [f"{other.name} ({other.code})" for other in _nearest(_key(query), candidates)]
+    if near:
+        hint = f" Did you mean {' or '.join(near)}?"
+    hint = hint or " Give an ISO or Eurostat code, such as BG or BGR, or an English name."
+    raise InputError(f"Unknown country {query!r}.{hint}")
+
+
+def _is_named_after(place: Country, country: Country) -> bool:
+    """Asked for by its code, a country is found even where it was taken for a region."""
+    return len(place.name) > 3 and place.code == place.name and identify(place.name) == country
+
+
+def _nearest(key: str, names: dict[str, Country]) -> list[Country]:
+    close = difflib.get_close_matches(key, names, n=3, cutoff=0.75)
+    containing = [name for name in names if len(key) > 2 and key in name]
+    found = close + containing
+    if not found:
+        found = difflib.get_close_matches(key, names, n=3, cutoff=0.5)
+    return list(dict.fromkeys(names[name] for name in found))[:4]
+
+
+def distinct_labels(names: Iterable[str]) -> list[str]:
+    """The names in order, with a number after each repeat.
+
+    >>> distinct_labels(["BGR", "GRC", "BGR"])
+    ['BGR', 'GRC', 'BGR (2)']
+    """
+    names = list(names)
+    labels: list[str] = []
+    for name in names:
+        label = name
+        number = 1
+        # A numbered label must not take another place's real name.
+        while label in labels or (number > 1 and label in names):
+            number += 1
+            label = f"{name} ({number})"
+        labels.append(label)
+    return labels

@@ -1,0 +1,184 @@
+"""Find what the user's files and folders hold, by their content."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from poptables.download import manifest
+from poptables.errors import InputError
+from poptables.formats import eurostat_layouts as layouts
+from poptables.formats import hmd, un
+from poptables.formats.cross import tables as cross
+from poptables.formats.data_browser import from_data_browser
+from poptables.formats.eurostat import cube_tables
+from poptables.formats.replies import explain_reply
+from poptables.reading.archives import MOST_FILES, ZIP, is_archive, members
+from poptables.reading.hints import Source, as_source, exists, missing
+from poptables.reading.sheets import (
+    DELIMITERS,
+    OLD_WORKBOOK,
+    Sheet,
+    delimited_sheet,
+    first_lines,
+    frame_sheet,
+    text_sheet,
+    workbook_sheets,
+)
+from poptables.reading.text import UserFile, open_file
+from poptables.reading.vocabulary import load_users_words
+from poptables.table import Table, UnusableFile
+
+_Given: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
+DataPaths: TypeAlias = _Given | Sequence[_Given] | None
+
+
+def as_sources(data: DataPaths) -> list[Source]:
+    """None, one or several paths or DataFrames, each with its hints, as a list."""
+    if data is None or (isinstance(data, str) and not data):
+        return []
+    return [as_source(each) for each in (data if isinstance(data, list | tuple) else [data])]
+
+
+def describe(sources: Sequence[Source]) -> str:
+    """The sources as a message names them."""
+    return ", ".join(str(Source(each.data)) for each in sources)
+
+
+def find_tables(sources: Sequence[Source]) -> tuple[list[Table], list[str]]:
+    """The tables in these sources, and a note on each file or sheet that was passed over."""
+    load_users_words()
+    tables: list[Table] = []
+    notes: list[str] = []
+    for source in sources:
+        if isinstance(source.data, pd.DataFrame):
+            tables += _general([frame_sheet(source.data)], source, notes)
+        elif not exists(source.data):
+            raise missing(source)
+        elif not source.data.is_dir():
+            tables += _at_path(source.data, source, notes)
+        else:
+            for path in files_in(source.data, notes):
+                try:
+                    tables += _at_path(path, Source(path, source.quantity, source.hints), notes)
+                except UnusableFile as reason:
+                    notes.append(f"Not used: {reason}")
+    if not tables:
+        raise InputError("\n".join([f"Found no usable data in {describe(sources)}.", *notes[:10]]))
+    return tables, list(dict.fromkeys(notes))
+
+
+def files_in(folder: Path, notes: list[str] | None = None) -> list[Path]:
+    """Every visible file, less the downloads that later ones have replaced.
+
+    Each folder that is not entered is named in ``notes``.
+    """
+    found: list[Path] = []
+    for path in _walk(folder, [] if notes is None else notes):
+        found.append(path)
+        if len(found) > MOST_FILES:
+            raise InputError(f"{folder} holds more than the limit of {MOST_FILES:,} files.")
+    return found
+
+
+def _walk(folder: Path, notes: list[str]) -> Iterator[Path]:
+    def note_unreadable(error: OSError) -> None:
+        notes.append(f"Not used: {error.filename} cannot be read: {error.strerror}.")
+
+    for parent, folders, names in os.walk(folder, onerror=note_unreadable):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        for path in (Path(parent, name) for name in folders):
+            if path.is_symlink():  # following links could lead round in a circle
+                notes.append(f"Not used: {path} is a link to a folder. Name it by itself.")
+        visible = sorted(name for name in names if not name.startswith((".", "~$")))
+        for name in manifest.current_files(Path(parent), visible):
+            yield Path(parent, name)
+
+
+def _at_path(path: Path, source: Source, notes: list[str]) -> list[Table]:
+    streamed = un.tables_at(path, source.quantity)
+    if streamed is not None:
+        return _as_hinted(streamed, source)
+    file = open_file(path)
+    if not is_archive(file):
+        return _recognise(file, source, notes)
+    tables = []
+    reasons = []
+    for member in members(file):
+        try:
+            if is_archive(member):
+                raise UnusableFile(f"{member.path} is an archive in an archive. Unpack it.")
+            tables += _recognise(member, source, notes)
+        except UnusableFile as reason:
+            reasons.append(f"Not used: {reason}")
+    if not tables:
+        raise UnusableFile("\n".join([f"Found no usable data in {path}.", *reasons[:10]]))
+    more = [f"Not used: {len(reasons) - 10} more files in {path}."] if reasons[10:] else []
+    notes += reasons[:10] + more
+    return tables
+
+
+def _recognise(file: UserFile, source: Source, notes: list[str]) -> list[Table]:
+    """Try the databases' own layouts, and then the general step."""
+    if file.content.startswith((ZIP, OLD_WORKBOOK)):
+        sheets = workbook_sheets(file)
+        cube = from_data_browser(file, sheets)
+        if cube is None and sheets:
+            cube = layouts.from_csv(file, sheets[0])
+        return _as_hinted(cube_tables(cube), source) if cube else _general(sheets, source, notes)
+    reply = explain_reply(file)
+    if reply:
+        raise UnusableFile(
+            f"{file.path} holds no data, but {reply.words}. Try 'popmodel fetch' instead."
+        )
+    tables = _from_database(file, source)
+    if tables is not None:
+        return _as_hinted(tables, source)
+    tables = _general([delimited_sheet(file)], source, notes)
+    if file.encoding.startswith("cp"):
+        notes.append(f"{file.path} is not UTF-8, and was read as Windows-{file.encoding[2:]}.")
+    return tables
+
+
+def _from_database(file: UserFile, source: Source) -> list[Table] | None:
+    cube = layouts.from_tsv(file) or layouts.from_json_stat(file)
+    for delimiter in DELIMITERS:
+        if not cube and any(map(layouts.is_csv_header, first_lines(file, delimiter))):
+            cube = layouts.from_csv(file, text_sheet(file, delimiter))
+    if cube:
+        return cube_tables(cube)
+    tables = un.find_tables(file, source.quantity)
+    try:
+        return hmd.find_tables(file) if tables is None else tables
+    except hmd.Untitled:
+        # Without its title, such a file is an ordinary table, whose quantity the user can give.
+        if source.quantity or "\t" in file.lines[-1][1]:
+            return None
+        raise
+
+
+def _as_hinted(tables: list[Table], source: Source) -> list[Table]:
+    """A database's file says what it holds, so a hint can only choose among its quantities."""
+    if source.hints:
+        raise UnusableFile(
+            f"{source.data} is in a database's own layout, which needs no {source.hints[0][0]}=. "
+            f"Type {Source(source.data).to_type()}."
+        )
+    held = dict.fromkeys(table.quantity for table in tables)
+    if source.quantity and source.quantity not in held:
+        raise UnusableFile(f"{source.data} holds {', '.join(held)}, and not {source.quantity}.")
+    return [table for table in tables if source.quantity in (None, table.quantity)]
+
+
+def _general(sheets: list[Sheet], source: Source, notes: list[str]) -> list[Table]:
+    filled = [sheet for sheet in sheets if sheet.rows]
+    if not filled:
+        raise UnusableFile(f"{Source(source.data)} is empty.")
+    of_the_un = {sheet.title: un.sheet_tables(sheet, source.quantity) for sheet in filled}
+    if any(of_the_un.values()):
+        others = [title for title, tables in of_the_un.items() if not tables]
+        notes += [f"Not used: {title} lacks the UN's columns." for title in others]
+        return _as_hinted([table for each in of_the_un.values() for table in each or []], source)
+    return cross.find_tables(filled, source, notes)

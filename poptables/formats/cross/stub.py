@@ -1,0 +1,172 @@
+"""What each row of numbers stands for, from the labels at its side."""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+from poptables.errors import InputError
+from poptables.formats.cross.grid import names_a_sex, texts
+from poptables.formats.cross.lines import SECTION, Layout, Line, bad_label
+from poptables.formats.cross.sections import Section
+from poptables.reading.hints import Source
+from poptables.reading.labels import OTHER, Meaning, combine, read_label
+from poptables.reading.numbers import is_number
+from poptables.reading.sheets import Row, cell
+from poptables.reading.vocabulary import remembered
+from poptables.reading.words import TOTAL, folded, is_total, means, mentions
+from poptables.table import ALL_AGES
+
+
+class Stub:
+    """Reads the rows of ``data`` in order, remembering the labels that they do not repeat."""
+
+    def __init__(self, layout: Layout, source: Source, age: int | None, data: list[Row]) -> None:
+        grid = layout.grid
+        keys = {"age": age, "year": grid.year, "sex": grid.sex}
+        self.layout = layout
+        self.section = Section()
+        self.skipped: list[int] = []
+        self._keys = {name: column for name, column in keys.items() if column is not None}
+        self._columns = {*self._keys.values(), *grid.labels}
+        self._sparse = [each for each in self._columns - {age} if _omits_repeats(data, each)]
+        self._naming = {each for each in grid.labels if _names_quantities(data, each)}
+        self._powers = {each for each in grid.labels if means(grid.headings[each], "power_of_ten")}
+        self._sexes = _sexes(layout, source, data)
+        self._above: dict[int, Any] = {}
+        self._quantity_or_unit = cache(self._read_quantity_or_unit)
+
+    def open(self, cells: Sequence[Any]) -> None:
+        """Take up a row that has nothing but a label."""
+        self.section.open(" ".join(texts(cells)))
+        for column, value in enumerate(cells):
+            if folded(value):
+                self._above.pop(column, None)
+
+    def read(self, number: int, cells: Sequence[Any], opens_a_block: bool) -> Line | None:
+        """None for a row to pass over. One that ``opens_a_block`` names it, and gives its total."""
+        labels, sex = self._labels(cells)
+        if opens_a_block:
+            self.section.open(_text(labels[self._keys["age"]]))
+            labels[self._keys["age"]] = TOTAL
+        self.section.reach_a_row()
+        meaning, faults = self._year_sex_and_age(labels)
+        if faults:
+            self._pass_over_or_refuse(number, cells, meaning, faults, labels)
+            return None
+        meaning = meaning._replace(sex=sex) if sex else meaning
+        others = {column: _text(labels[column]) for column in self.layout.grid.labels}
+        for column, text in others.items():
+            meaning = combine(meaning, self._quantity_or_unit(column, text))
+        if "year" in self._keys and (quarter := read_label(labels[self._keys["year"]]).rest):
+            others[self._keys["year"]] = quarter
+        if self.section.name:
+            others[SECTION] = self.section.name
+        return Line(number, cells, combine(meaning, self.section.meaning), others)
+
+    def _labels(self, cells: Sequence[Any]) -> tuple[dict[int, Any], str | None]:
+        """A row's labels by column; and its sex, if the sexes are listed under other labels."""
+        for column in self._sparse:
+            if folded(cell(cells, column)):
+                self._above[column] = cells[column]
+        sex = None
+        if (mixed := self.layout.grid.mixed) is not None:
+            label = cell(cells, mixed)
+            sex = read_label(label).sex if names_a_sex(label) and not is_total(label) else TOTAL
+            if sex == TOTAL:
+                self._above[mixed] = label
+        return {column: cell(cells, column) for column in self._columns} | self._above, sex
+
+    def _year_sex_and_age(self, labels: dict[int, Any]) -> tuple[Meaning, list[str]]:
+        """What they are, and which of them cannot be read."""
+        given = {name: labels[column] for name, column in self._keys.items()}
+        meaning = read_label(given.get("age"), True)._replace(rest="")
+        if "year" in given:
+            when = read_label(given["year"])
+            meaning = meaning._replace(years=when.years, day=when.day)
+        if "sex" in given:
+            meaning = meaning._replace(sex=self._sexes.get(given["sex"]))
+        above = self.section.meaning
+        found = {
+            "age": meaning.ages and meaning.quantities != (OTHER,),
+            "year": meaning.years or (above.years and not folded(given.get("year"))),
+            "sex": meaning.sex or (above.sex and not folded(given.get("sex"))),
+        }
+        return meaning, [name for name in given if not found[name]]
+
+    def _pass_over_or_refuse(
+        self,
+        number: int,
+        cells: Sequence[Any],
+        meaning: Meaning,
+        faults: list[str],
+        labels: dict[int, Any],
+    ) -> None:
+        """Totals and asides, such as "Working age", are passed over. Other faults are errors."""
+        own = self.layout.own
+        column = self._keys[faults[0]]
+        label = labels[column]
+        if meaning.ages == ALL_AGES or is_total(label) or (own and is_total(cells[0])):
+            return
+        in_words = faults[0] == "age" and not own and not any(map(str.isdigit, folded(label)))
+        if not (is_aside(label) or in_words or len(faults) == len(self._keys) > 1):
+            raise bad_label(self.layout.sheet.place(number, column), faults[0], label)
+        self.skipped.append(number)
+
+    def _read_quantity_or_unit(self, column: int, text: str) -> Meaning:
+        """What a label in some other column adds to a row's meaning."""
+        if is_number(text):
+            is_power = column in self._powers and text in ("1", "2", "3", "4", "5", "6")
+            return Meaning(scale=10 ** int(text) if is_power else None)
+        said = read_label(text)
+        if column in self._naming:
+            return said._replace(quantities=said.quantities or (OTHER,), years=None, rest="")
+        return Meaning(scale=None if said.rest else said.scale)
+
+
+def is_aside(label: object) -> bool:
+    """Such as the median age, deaths in the first month, or people of unknown sex."""
+    return mentions(label, OTHER, "under_a_year", "unknown", "average")
+
+
+@remembered
+def _text(value: object) -> str:
+    whole = isinstance(value, float) and value.is_integer()
+    return folded(value) if whole else "".join(texts([value]))
+
+
+def _omits_repeats(data: list[Row], column: int) -> bool:
+    """Whether a column's blanks mean "as above", as they do where labels are seldom repeated."""
+    labels = [folded(cell(cells, column)) for _, cells in data]
+    repeats = sum(bool(label) and label == before for before, label in pairwise(labels))
+    return labels.count("") > max(repeats, len(labels) / 4)
+
+
+def _names_quantities(data: list[Row], column: int) -> bool:
+    """Whether a column of labels says what each row counts."""
+    words = {label for _, cells in data if isinstance(label := cell(cells, column), str)}
+    named = {read_label(word).quantities for word in words if not is_number(word)}
+    return len(named - {(), (OTHER,)}) > 1 and not any(map(is_total, words))
+
+
+def _sexes(layout: Layout, source: Source, data: list[Row]) -> dict[Any, str | None]:
+    """The sex that each label in its column stands for. Codes differ, so they need a hint."""
+    if layout.grid.sex is None:
+        return {}
+    labels = filter(folded, {cell(cells, layout.grid.sex) for _, cells in data})
+    sexes = {label: read_label(label).sex for label in labels}
+    codes = {folded(label) for label, sex in sexes.items() if sex != TOTAL}
+    women = folded(source.hint("women"))
+    if women in codes:
+        pair = {"1", "2"} if {"1", "2"} <= codes else codes
+        men = pair - {women} if len(pair) == 2 and women in pair else set()
+        known = {women: "female"} | dict.fromkeys(men, "male")
+        third = TOTAL if len(codes) == 3 and men else None
+        return {label: known.get(folded(label), sex or third) for label, sex in sexes.items()}
+    if codes == {"h", "m"} or (codes and not {"female", "male"} & set(sexes.values())):
+        likely = "m" if "m" in codes else "2" if "2" in codes else min(codes)
+        raise InputError(
+            f"{layout.sheet.title}: the sexes are written {', '.join(sorted(codes))}. If {likely} "
+            f"stands for women, type {source.to_type(women=likely)}; if not, give their code."
+        )
+    return sexes

@@ -1,0 +1,117 @@
+"""What a reader hands over: one quantity for one country, in the file's own age groups."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from poptables.countries import Country
+from poptables.errors import InputError
+
+JANUARY = "1 January"
+JULY = "1 July"
+
+SEXES = ("female", "male")
+
+UN_PUBLISHER = "UN World Population Prospects"
+
+OPEN = 999
+"""The ``stop`` of an open age group."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a quantity came from, and what was done to it on the way in.
+
+    Attributes
+    ----------
+    publisher
+        Who published the numbers, as a figure's source line names them.
+    file
+        The file's name, without its folder.
+    sha256
+        The checksum of the file as stored. A pair of files, one for each sex, has two.
+    method
+        Each step of its treatment, such as graduation to single ages.
+    modelled
+        Whether the numbers are a model's estimates, as the UN's are, and not counts. They are then
+        smooth however small the place, so they borrow nothing and have no sampling interval.
+    """
+
+    publisher: str
+    file: str
+    sha256: str
+    method: str = "as published"
+    modelled: bool = False
+
+
+class Ages(NamedTuple):
+    """The ages from ``start`` up to, but not including, ``stop``."""
+
+    start: int
+    stop: int
+
+
+UNKNOWN_AGE = Ages(-1, -1)
+ALL_AGES = Ages(0, OPEN)
+OPEN_CLASS = Ages(OPEN, OPEN)
+"""An open group that begins wherever the closed ones end."""
+
+
+class Cells(dict[tuple[int, str], dict[Ages, float]]):
+    """Values by (year, sex), then by age group. Missing values are absent.
+
+    ``breaks`` are the years that the publisher flags as not comparable with those before, and
+    ``blanks`` the places of empty cells, by year, sex and first age. Values for several years at
+    once are those of a mean year, under the middle one, and ``periods`` names them: "2018-2020".
+    """
+
+    def __init__(self) -> None:
+        self.breaks: set[int] = set()
+        self.blanks: dict[tuple[int, str, int], str] = {}
+        self.periods: dict[int, str] = {}
+        self.notes: list[str] = []
+
+    def put(self, year: int, sex: str, ages: Ages, value: float, place: str) -> None:
+        """Store a value, refusing a negative or repeated one."""
+        if not 0 <= value < 1e12:
+            fault = "negative" if value < 0 else "impossibly large"
+            raise InputError(f"{place}: the value for {year}, {value:g}, is {fault}.")
+        by_age = self.setdefault((year, sex), {})
+        if ages in by_age:
+            raise InputError(
+                f"{place}: {year}, {sex}, age {ages.start} has already been given. "
+                "Remove the duplicate row."
+            )
+        by_age[ages] = value
+
+    def place_open_classes(self) -> None:
+        """Start each open group that gives no first age where the closed groups end."""
+        for by_age in self.values():
+            if OPEN_CLASS in by_age:
+                value = by_age.pop(OPEN_CLASS)
+                stops = [ages.stop for ages in by_age if 0 < ages.stop < OPEN]
+                open_group = Ages(max(stops, default=0), OPEN)
+                by_age.setdefault(open_group, value)
+
+
+@dataclass(frozen=True)
+class Table:
+    """``read`` is called only if the table is used, so other countries' files cost little.
+
+    Without a ``country``, the table is of whichever one is asked for. In a ``strict`` table a
+    missing age is the user's mistake, and an error; elsewhere that year is left out.
+    ``understood`` says how its layout was read, for ``check`` to show. A population is that of
+    1 January, unless its ``reference_date`` is 1 July.
+    """
+
+    country: Country | None
+    quantity: str
+    origin: Origin
+    read: Callable[[], Cells]
+    strict: bool = False
+    understood: str = ""
+    reference_date: str | None = None
+
+
+class UnusableFile(InputError):
+    """A file that holds nothing we read. In a folder it is passed over, with a note."""

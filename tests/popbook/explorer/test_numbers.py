@@ -1,0 +1,93 @@
+"""The explorer's numbers are those of an ordinary forecast."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from places import make_place
+
+import popmodel
+from popbook.explorer.numbers import MEASURES, place_numbers
+from popbook.explorer.packing import as_json, packed
+
+
+def unpacked(series):
+    steps = np.array(series[1:], dtype=float)
+    return np.where(np.isnan(steps), np.nan, np.nancumsum(steps)) * 10.0 ** series[0]
+
+
+@pytest.fixture(scope="module")
+def numbers(bulgaria):
+    return place_numbers(bulgaria, paths=20, seed=3, base_year=1980)
+
+
+@pytest.mark.parametrize("scale", [0, 1e-4, 1, 3e9])
+def test_packing_keeps_the_digits_and_the_gaps_without_drift(scale):
+    values = scale * np.random.default_rng(0).normal(size=500).cumsum()
+    values[[0, 7, 499]] = np.nan
+    half_a_unit = 0.5e-3 * np.nanmax(abs(values))
+    np.testing.assert_allclose(unpacked(packed(values, 4)), values, atol=half_a_unit)
+    assert packed([np.nan], 4) == [0, None]
+
+
+def test_no_text_can_end_a_script():
+    text = as_json({"name": "</script><!-- \u2028 Враца"})
+    assert text.isascii() and "<" not in text
+
+
+@pytest.mark.parametrize("model", ["calibrated", "thesis"])
+@pytest.mark.parametrize(("start", "end"), [(2020, 2070), (1990, 2020)])
+def test_the_fans_are_a_forecasts_tables(numbers, bulgaria, model, start, end):
+    forecast = popmodel.forecast_population(
+        bulgaria, model=model, base_year=start, horizon=end - start, paths=20, seed=3
+    )
+    shown = numbers["forecasts"][start][model]
+    assert shown["warnings"] == list(forecast.model.warnings)
+    for measure in MEASURES:
+        table = forecast.table(measure)
+        if model == "calibrated":
+            inner = forecast.table(measure, level=50)
+            table = table.assign(lower_quartile=inner["lower"], upper_quartile=inner["upper"])
+        for name, series in shown["fans"][measure].items():
+            np.testing.assert_allclose(unpacked(series), table[name], rtol=3e-4)
+
+
+def test_a_future_pyramid_is_the_median_of_its_groups(numbers, bulgaria):
+    forecast = popmodel.forecast_population(bulgaria, horizon=50, paths=20, seed=3)
+    medians = numbers["forecasts"][2020]["calibrated"]["pyramids"]["median"]
+    men_of_20_to_24 = forecast.pyramids[2070][:, 1, 20:25].sum(axis=1)
+    oldest_women = forecast.pyramids[2070][:, 0, 100:].sum(axis=1)
+    assert unpacked(medians[1][4])[-1] == pytest.approx(np.median(men_of_20_to_24), abs=500)
+    assert unpacked(medians[0][20])[-1] == pytest.approx(np.median(oldest_women), rel=0.01)
+
+
+def test_the_past_is_yearly_and_tells_counts_from_the_years_between(numbers):
+    past = numbers["past"]["total"]
+    assert list(past["recorded"]) == list(range(1950, 2021, 10))
+    assert sorted(past["recorded"] | past["between"]) == list(range(1950, 2021))
+    assert past["recorded"][2020] == 6_933_652
+    assert np.sum(numbers["pyramids"][2020]) == pytest.approx(6_933_652, abs=21)
+    assert list(numbers["un"]) == [2030, 2040, 2050, 2060, 2070]
+    assert sorted(numbers["forecasts"]) == [1980, 1990, 2000, 2010, 2020]
+
+
+def test_a_base_year_that_cannot_be_fitted_says_why_and_another_is_offered():
+    table = make_place(50_000, years=12, first_year=2011).table(open_age=85, grouped=True)
+    numbers = place_numbers(popmodel.load_data("Madeup", table), 10, 0, None)
+    assert "no population for 1990" in numbers["forecasts"][1990]["calibrated"]["problem"]
+    fitted = [year for year, both in numbers["forecasts"].items() if "fans" in both["calibrated"]]
+    assert fitted == [2015, 2023]
+    assert numbers["un"] == {} and len(numbers["pyramids"][2023][0]) == 18
+
+
+def test_a_place_that_dies_out_has_gaps_and_no_false_numbers():
+    table = make_place(12, years=8, first_year=2012, total_fertility=1.0).table()
+    numbers = place_numbers(popmodel.load_data("Madeup", table), 10, 0, None)
+    assert "NaN" not in as_json(numbers)
+    assert unpacked(numbers["forecasts"][2020]["calibrated"]["fans"]["total"]["lower"]).min() >= 0
+
+
+def test_a_place_without_births_has_only_its_problem(bulgaria):
+    no_births = replace(bulgaria, arrays=bulgaria.arrays.drop_vars("fertility_rate"))
+    (problem,) = place_numbers(no_births, 10, 0, None).values()
+    assert "no fertility rates" in problem

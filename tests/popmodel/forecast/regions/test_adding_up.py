@@ -1,0 +1,187 @@
+from dataclasses import replace
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from places import make_place
+
+from popmodel import InputError, backtest, fit_model, forecast_regions, project, simulate
+from popmodel.forecast import (
+    expected_population,
+    fit_regions,
+    load_regions,
+    project_districts,
+    simulate_regions,
+)
+from popmodel.forecast.regions.forward import controlled_migrants, controlled_rates
+from popmodel.forecast.regions.sharing import fit_sharing
+
+
+def width(forecast, measure="total"):
+    last = forecast.table(measure).iloc[-1]
+    return last["upper"] - last["lower"]
+
+
+def test_every_path_adds_up_by_sex_and_age_and_each_regions_accounts_balance(together):
+    for year, people in together.whole.pyramids.items():
+        assert (sum(each.pyramids[year] for each in together.regions.values()) == people).all()
+    for place in together.places.values():
+        draws = place.draws
+        events = draws["births"] - draws["deaths"] + draws["net_migration"]
+        assert (np.diff(draws["total"]) == events[:, 1:]).all()
+        assert (place.pyramids[2020] == place.model.population).all()
+        assert place.pyramids[2028].min() >= 0
+
+
+def test_the_whole_follows_a_direct_forecast_path_by_path(regions, together):
+    direct = simulate(fit_model(regions.whole), horizon=8, paths=300)
+    conceded = 8 * 0.0004
+    ours, theirs = together.whole.draws["total"], direct.draws["total"]
+    np.testing.assert_allclose(ours, theirs, rtol=0.003 + conceded)
+    assert width(together.whole) == pytest.approx(width(direct), rel=0.03)
+    for measure in ("total_fertility", "life_expectancy_male"):
+        np.testing.assert_allclose(together.whole.draws[measure], direct.draws[measure], rtol=1e-5)
+
+
+@pytest.mark.parametrize("places", ["made up", "ES,PT,GR"])  # of 1 January, and of 1 July
+def test_without_chance_the_sum_is_the_wholes_matrix_projection(fitted, places):
+    model = fitted if places == "made up" else fit_regions(load_regions("South", regions=places))
+    forecast = simulate_regions(model, paths=1, sources="none")
+    (people,) = forecast.whole.pyramids.values()
+    expected = expected_population(model.whole)[-1]
+    # What the whole concedes to the regions is one factor for all ages.
+    factor = people.sum() / expected.sum()
+    assert abs(factor - 1) < 0.0065
+    np.testing.assert_allclose(people[0, :, :85], factor * expected[:, :85], rtol=1e-3)
+
+
+def test_shocks_are_partly_shared_and_regions_keep_their_own_uncertainty(together):
+    city, coast = (together.regions[name].draws["total"][:, -1] for name in ("City", "Coast"))
+    assert 0.1 < pd.Series(city).corr(pd.Series(coast), method="spearman") < 0.9
+    for region in together.regions.values():
+        alone = simulate(region.model, horizon=8, paths=300)
+        assert width(region) == pytest.approx(width(alone), rel=0.35)
+
+
+def test_a_hamlet_borrows_from_the_whole_and_stays_near_the_truth(made_up, together):
+    hamlet = together.regions["Hamlet"]
+    assert "borrowed from the rates of Shire" in hamlet.notes[0]
+    truth = made_up["Hamlet"].expected(8)[-1].sum()
+    assert hamlet.table()["median"].iloc[-1] == pytest.approx(truth, rel=0.08)
+
+
+def test_workers_change_nothing_and_the_seed_does(regions, fitted):
+    def pyramids(model, **options):
+        forecast = simulate_regions(model, horizon=2, paths=120, **options)
+        return np.array([each.pyramids[2022] for each in forecast.places.values()])
+
+    first = pyramids(fitted, workers=1)
+    assert (pyramids(fit_regions(regions, workers=2), workers=3) == first).all()
+    assert (pyramids(fitted, seed=1) != first).any()
+    assert (first[:, :50] != first[:, 50:100]).any(axis=(1, 2, 3)).all()
+
+
+@pytest.mark.parametrize("options", [{"migration": "none"}, {"model": "thesis"}])
+def test_closed_villages_stay_closed_and_their_rates_stay_human(options):
+    tables = [make_place(200, seed=k, name=f"V{k}", years=10).table() for k in range(2)]
+    forecast = forecast_regions("Two", pd.concat(tables), horizon=5, paths=50, **options)
+    for place in forecast.places.values():
+        assert not place.draws["net_migration"][:, 1:].any()
+        assert (place.pyramids[2010][..., 5:-1] <= place.model.population[:, :-6]).all()
+        assert place.draws["total_fertility"].max() < 10
+
+
+def test_too_many_paths_are_refused(fitted):
+    with pytest.raises(InputError, match="GB"):
+        simulate_regions(fitted, paths=1_000_000)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_control_meets_any_total(seed):
+    rng = np.random.default_rng(seed)
+    people = rng.poisson(2, (4, 200)) * rng.integers(0, 2, (4, 200))
+    rates = rng.random((4, 200)) * rng.integers(0, 2, (4, 200))
+    whole = rng.random(200)
+    controlled = controlled_rates(rates, people, whole)
+    np.testing.assert_allclose((controlled * people).sum(0), whole * people.sum(0), atol=1e-6)
+    assert controlled.min() >= 0 and controlled.max() <= 3
+
+    target = people.sum(0) * rng.uniform(-1, 1, 200) + rng.poisson(1, 200)
+    own = people * rng.uniform(-1, 3, (4, 200))
+    migrants = controlled_migrants(own, people, target, rng.random((4, 200)))
+    np.testing.assert_allclose(migrants.sum(0), target, atol=1e-6)
+    assert (migrants >= -people).all()
+
+
+def test_sharing_recovers_a_known_covariance():
+    weights, sizes, gamma = np.array([0.6, 0.3, 0.1]), np.array([1, 1.5, 2]), 0.4
+    covariance = np.outer(sizes, sizes) * (gamma + (1 - gamma) * np.eye(3))
+    variance = weights @ covariance @ weights
+    sharing = fit_sharing(sizes, 1000 * weights, np.sqrt(variance))
+    assert sharing.correlation == pytest.approx(gamma)
+    np.testing.assert_allclose(sharing.loadings, covariance @ weights / variance)
+
+    rng = np.random.default_rng(0)
+    whole = rng.normal(0, np.sqrt(variance), 100_000)
+    shocks = sharing.shocks(sizes[:, None] * rng.standard_normal((3, 100_000)), whole)
+    np.testing.assert_allclose(weights @ shocks, whole, atol=1e-9)
+    np.testing.assert_allclose(np.cov(shocks), covariance, rtol=0.05, atol=0.08)
+
+
+def test_a_backtest_scores_the_regional_forecast_beside_each_place_alone(table):
+    options = {"base_years": [2016], "horizons": [4], "paths": 40}
+    result = backtest("Shire", table, regions="City,Coast", **options)
+    forecast = forecast_regions("Shire", table, "City,Coast", base_year=2016, horizon=4, paths=40)
+    cases = result.table().set_index("country")
+    assert cases["median"].to_dict() == forecast.table()["median"].xs(2020, level=1).to_dict()
+    assert cases["actual"]["Shire"] == cases["actual"][["City", "Coast"]].sum()
+    alone = result.cases.query("model == 'alone' and country == 'Coast'")
+    by_itself = backtest("Coast", table, rivals=False, **options).cases
+    assert alone["median"].tolist() == by_itself["median"].tolist()
+    with pytest.raises(InputError, match="one name"):
+        backtest(["Shire", "City"], table, regions="all")
+
+
+def test_balanced_districts_have_the_migrants_of_their_summed_data(regions):
+    districts = [replace(part, parent=None) for part in regions.parts.values()]
+    balanced = project_districts(districts, balance=True)
+    direct = project(regions.whole).population[-1].sum()
+    assert balanced.population[-1].sum() == pytest.approx(direct, rel=0.005)
+    for part in balanced.districts.values():
+        table = part.table()
+        events = table["births"] - table["deaths"] + table["net_migration"]
+        np.testing.assert_allclose(table["population"].diff()[1:], events[1:], atol=1e-6)
+        assert part.population.min() >= 0
+
+
+def test_balanced_moves_within_a_closed_country_cancel(tmp_path):
+    """Two halves of one closed place, between which 2% of the people move in every year."""
+    table = make_place(1_000_000, years=5).table()
+    halves = []
+    for name, sign in (("To", 1), ("From", -1)):
+        half = table.assign(country=name)
+        share = 0.5 + sign * 0.02 * (table["year"] - 1995)
+        half["population"] *= share
+        half[["deaths", "births"]] = table[["deaths", "births"]].mul(share + sign * 0.01, axis=0)
+        halves.append(half)
+    scenario = tmp_path / "closed.toml"
+    scenario.write_text("format_version = 1\n[migration]\nimmigration = 0\nemigration = 0\n")
+    districts = load_regions("Closed", pd.concat(halves)).parts.values()
+    free, balanced = (
+        project_districts(districts, scenario, to=2030, balance=each) for each in (False, True)
+    )
+    assert free.table()["net_migration"].sum() > 50_000
+    assert abs(balanced.table()["net_migration"].sum()) < 5_000
+    assert balanced.districts["To"].table()["net_migration"].sum() > 50_000
+
+
+def test_a_dask_cluster_fits_the_same_regions(regions, fitted):
+    distributed = pytest.importorskip("distributed")
+    local = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(**local) as client, joblib.parallel_config("dask"):
+        with distributed.get_task_stream(client) as tasks:
+            there = fit_regions(regions)
+        assert tasks.data
+    ours, theirs = (simulate_regions(each, horizon=2, paths=20) for each in (fitted, there))
+    pd.testing.assert_frame_equal(ours.table(), theirs.table(), check_exact=True)

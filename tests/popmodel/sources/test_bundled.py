@@ -1,0 +1,86 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from popmodel import InputError, load_data
+from popmodel.sources import bundled_countries, printed_table
+from poptables.folders import BUNDLE
+
+
+def test_the_tables_are_small_and_cover_the_world():
+    assert sum(path.stat().st_size for path in BUNDLE.glob("data/*/*")) < 3_000_000
+    assert len({country.code for country in bundled_countries()}) == 187
+
+
+def test_every_country_is_complete():
+    for country in bundled_countries():
+        dataset = load_data(country.code)
+        assert dataset.notes == ()
+        assert dataset.require("population", "deaths") == list(range(1950, 2021, 10))
+        assert dataset.years("fertility_rate") == list(range(1950, 2022))
+        assert 0.5 < dataset.values("fertility_rate", 2020).sum() < 8
+
+
+def test_graduation_keeps_the_uns_figures(bulgaria):
+    def published(name):
+        table = pd.read_csv(BUNDLE / f"data/un/{name}.csv.gz")
+        return table.query("country == 'BGR' and year == 2020").filter(regex=r"^\d").to_numpy()
+
+    population, deaths = (bulgaria.values(name, 2020) for name in ("population", "deaths"))
+    assert population.sum() == pytest.approx(6_933_652, abs=1)
+    assert np.add.reduceat(population, range(0, 101, 5), 1) == pytest.approx(
+        published("population")
+    )
+    starts = [0, 1, *range(5, 101, 5)]
+    rates = np.add.reduceat(deaths, starts, 1) / np.add.reduceat(population, starts, 1)
+    assert rates == pytest.approx(published("death_rate"))
+    fertility = bulgaria.values("fertility_rate", 2020)[10:55].reshape(-1, 5).mean(axis=1)
+    assert 1000 * fertility == pytest.approx(published("fertility_rate")[0])
+    assert (bulgaria.reference_date, bulgaria.open_age("population", 2020)) == ("1 July", 100)
+
+
+def test_printed_tables():
+    assert len(printed_table("bulgaria_life_tables_1996_1998")) == 4 * 81
+    with pytest.raises(InputError, match="sweden_fertility_1995_2000"):
+        printed_table("../un/countries")
+
+
+READ_ALL = """
+import sys
+sys.addaudithook(lambda event, arguments: event == "open" and print(arguments[0]))
+from popmodel import sources
+from popmodel.forecast.official.scenarios import VARIANTS, load_scenario
+sources.load_data("BG"), sources.un_projection("BG"), sources.template()
+sources.un_yearly_population("BG")
+from popmodel.observed.standards import standards_for
+standards_for(sources.load_data("BG"))
+from popmodel.sources.formats.cross.context import find_publisher
+find_publisher([]), sources.reading.words.parse_sex("F")
+for name in VARIANTS:
+    load_scenario(name)
+for name in sys.argv[1:]:
+    sources.printed_table(name)
+"""
+
+
+def text_of(folder, pattern):
+    paths = [path for path in (BUNDLE / folder).rglob(pattern) if path.name != Path(__file__).name]
+    return "\n".join(path.read_text(encoding="utf-8") for path in paths)
+
+
+def test_every_shipped_table_is_read():
+    """A fresh process is watched, since this one may hold the tables already."""
+    code = text_of("popmodel", "*.py") + text_of("popbook", "*.py") + text_of("book", "*.md")
+    printed = set(re.findall(r'printed_table\("(\w+)"\)', code))
+    command = [sys.executable, "-X", "utf8", "-c", READ_ALL, *printed]
+    lines = subprocess.check_output(command, encoding="utf-8").splitlines()
+    opened = {Path(line) for line in lines}
+    shipped = {*BUNDLE.glob("data/**/*.*")} - {*BUNDLE.glob("data/**/*.py*")}
+    unread = {path.name for path in shipped - opened}
+    assert unread == {"README.md", "crude_rates.csv.gz"}
+    assert "crude_rates.csv.gz" in text_of("tests", "*.py")  # the check on residual migration

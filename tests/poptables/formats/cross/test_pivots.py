@@ -1,0 +1,161 @@
+"""A table pivoted at random reads back the same; a damaged one reads rightly or not at all."""
+
+import os
+import random
+import tracemalloc
+from itertools import product
+
+import pytest
+from crossed import GROUPS, YEARS, as_text, by_sex, count, named, read, save, truth
+
+from popmodel import InputError
+from poptables.files import as_sources, find_tables
+
+SEEDS = int(os.environ.get("POPMODEL_TEST_SEEDS", 100))
+# Title; the names of year, sex and age; women, men and both; a closed and an open group; total.
+LANGUAGES = [
+    ("Deaths", "Year|Sex|Age", "Females|Males|Both sexes", "{0} to {1}|{0} and over", "Total"),
+    ("Умрели", "Година|Пол|Възраст", "Жени|Мъже|Общо", "{0} - {1}|{0} и повече", "Общо"),
+    ("Gestorbene", "Jahr|Geschlecht|Alter", "weiblich|männlich|Insgesamt",
+     "{0} bis unter {2} Jahre|{0} Jahre und mehr", "Insgesamt"),
+    ("Décès", "Année|Sexe|Âge", "Femmes|Hommes|Ensemble",
+     "{0} à {1} ans|{0} ans ou plus", "Ensemble"),
+    ("Defunciones", "Año|Sexo|Edad", "Mujeres|Hombres|Total",
+     "De {0} a {1} años|{0} y más", "Total"),
+    ("Morti", "Anno|Sesso|Età", "femmine|maschi|totale", "{0}-{1} anni|{0} anni e più", "Totale"),
+    ("Óbitos", "Ano|Sexo|Idade", "Mulheres|Homens|HM", "{0} a {1} anos|{0} ou mais anos", "Total"),
+]  # fmt: skip
+
+
+def pivot(rng, workbook):
+    """Each dimension goes down, across, above blocks or on sheets. The result is rows by sheet."""
+    title, names, sexes, ages, total = rng.choice(LANGUAGES)
+    names = dict(zip(("year", "sex", "age"), names.split("|"), strict=True)) | {"kind": "Status"}
+    labels = {
+        "year": {year: year for year in rng.choice([YEARS, YEARS[::-1]])},
+        "sex": dict(zip(rng.choice(["FM", "FMT"]), sexes.split("|"), strict=False)),
+        "age": {each: named(each, *ages.split("|")) for each in GROUPS},
+    }
+    labels["age"] = rng.choice([{}, {None: total}]) | labels["age"]
+    if rng.random() < 0.4:
+        labels["kind"] = dict(rng.sample([("all", total), ("part", "Widowed")], 2))
+    where = {"down": [], "across": [], "blocks": [], "sheets": []}
+    for name in rng.sample(list(labels), len(labels)):
+        more = ["blocks", *["sheets"] * workbook] if name in ("year", "sex") else []
+        where[rng.choice(["down", "across", *more])].append(name)
+    if not where["down"]:
+        return pivot(rng, workbook)
+    combined, once = rng.random() < 0.4 and "kind" not in where["across"], rng.random() < 0.5
+    write = rng.choice([int, "{:_}".format])
+
+    def keys(way):
+        lists = [labels[name] for name in where[way]]
+        return [dict(zip(where[way], each, strict=True)) for each in product(*lists)]
+
+    def said(key):
+        return [labels[name][value] for name, value in key.items()]
+
+    def sparse(lines):
+        """Each label only where it, or one before it, changes."""
+        for line, last in zip(lines, [[], *lines], strict=False):
+            same = [once and line[: at + 1] == last[: at + 1] for at in range(len(line))]
+            yield [None if repeat else label for label, repeat in zip(line, same, strict=True)]
+
+    def number(key):
+        value = count(key["year"], key["sex"], key["age"]) // (
+            3 if key.get("kind") == "part" else 1
+        )
+        return value if write is int else write(value).replace("_", " ")
+
+    columns = [said(key) or [title] for key in keys("across")]
+    columns = [[" ".join(map(str, each))] for each in columns] if combined else sparse(columns)
+    header = [[None] * len(where["down"]) + list(row) for row in zip(*columns, strict=True)]
+    header[-1][: len(where["down"])] = [names[name] for name in where["down"]]
+    sheets = {}
+    for sheet in keys("sheets"):
+        rows = [[title], [], *header]
+        for block in keys("blocks"):
+            rows += [[label] for label in said(block)]
+            for key, stub in zip(keys("down"), sparse(list(map(said, keys("down")))), strict=True):
+                rows.append(
+                    [*stub, *(number(sheet | block | key | each) for each in keys("across"))]
+                )
+        sheets[" ".join(map(str, said(sheet))) or "Data"] = [*rows, [], ["Source: made up, 2021"]]
+    return sheets
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_a_table_pivoted_at_random_reads_back_the_same(tmp_path, seed):
+    rng = random.Random(seed)
+    suffix = rng.choice([".csv", ".csv", ".xlsx"])
+    sheets = pivot(rng, workbook=suffix == ".xlsx")
+    content = sheets["Data"] if suffix == ".csv" else {"Cover": [["About these tables"]]} | sheets
+    assert by_sex(read(save(tmp_path / f"t{suffix}", content, rng.choice(",;\t|")))) == truth(
+        "deaths"
+    )
+
+
+def damaged(rng, rows):
+    """Harm that leaves each number and label either as it was or senseless."""
+    rows = [list(row) for row in rows]
+    at = rng.choice([rng.randrange(2, 7), rng.randrange(len(rows))])
+    column = rng.randrange(len(rows[at]) or 1)
+    match rng.randrange(8):
+        case 0:
+            del rows[at]
+        case 1:
+            rows.insert(at, rows[at])
+        case 2:
+            del rows[at][column : column + 1]
+        case 3:
+            rows[at].insert(column, "")
+        case 4:
+            rows[at][column : column + 1] = [
+                rng.choice(["", "?", "#REF!", "1e999", "\ufffd", "-7"])
+            ]
+        case 5:
+            rows[at:] = [rows[at][:column]]
+        case 6:
+            rows.insert(at, [rng.choice(["continued", "***", "x" * 5000])])
+        case 7:
+            return as_text(rows).replace(",", ',"', 1)
+    return as_text(rows)
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_a_damaged_table_gives_right_numbers_or_one_message(tmp_path, seed):
+    rng = random.Random(seed)
+    path = save(tmp_path / "t.csv", damaged(rng, pivot(rng, workbook=False)["Data"]))
+    try:
+        numbers = by_sex(read(path))
+    except InputError as error:
+        assert "t.csv" in str(error)
+    else:
+        # If the harm has left only some people, or a long table cut off at 80-84, it must be said.
+        tables, _ = find_tables(as_sources(path))
+        only_a_part = "all labelled 'Widowed'" in tables[0].understood
+        cut_off = any("taken to mean 80+" in note for note in tables[0].read().notes)
+        assert only_a_part or cut_off or numbers.items() <= truth("deaths").items()
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
+def test_damaged_bytes_never_give_a_traceback_or_take_much_memory(tmp_path, seed):
+    rng = random.Random(seed)
+    suffix = rng.choice([".csv", ".csv", ".xlsx", ".xls"])
+    rows = [row[:250] for row in pivot(rng, workbook=False)["Data"]]
+    path = save(tmp_path / f"t{suffix}", rows)
+    content = bytearray(path.read_bytes())
+    for _ in range(rng.randrange(1, 6)):
+        start = rng.randrange(min(rng.choice([300, 10**9]), len(content)))
+        junk = rng.choice([b",", b'"', b"\n", b" ", b"-", b"9", rng.randbytes(1)])
+        content[start : start + rng.choice([1, 1, 7])] = junk
+    path.write_bytes(content)
+    tracemalloc.start()
+    try:
+        assert min(read(path).values(), default=0) >= 0
+    except InputError as error:
+        assert path.name in str(error)
+    finally:
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    assert peak < 100e6
