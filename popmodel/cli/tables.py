@@ -72,6 +72,8 @@ def _observed_life_table(dataset: "popmodel.Dataset", arguments: Arguments) -> _
 
 def _forecast_life_table(dataset: "popmodel.Dataset", arguments: Arguments) -> _HeadedTable:
     from popmodel._checks import whole_number
+    from popmodel.forecast.run import log_cautions
+    from popmodel.forecast.simulation.rates import sources_of
     from popmodel.forecast.models.base import LONGEST_HORIZON
     from popmodel.observed.history import choose_base_year
 
@@ -79,14 +81,12 @@ def _forecast_life_table(dataset: "popmodel.Dataset", arguments: Arguments) -> _
         raise InputError("A forecast has a life table for each sex. Give --sex female or male.")
     start = choose_base_year(dataset, arguments.base_year)
     year = whole_number(f"From {start}, --year", arguments.year, start, start + LONGEST_HORIZON)
-    forecast = popmodel.forecast_population(
-        dataset,
-        base_year=start,
-        horizon=max(year - start, 1),
-        sources="mortality",
-        progress=True,
-        **simulation_options(arguments),
-    )
+    options = simulation_options(arguments)
+    model = popmodel.fit_model(dataset, options.pop("model"), base_year=start)
+    sources = sources_of(model, "mortality")
+    horizon = max(year - start, 1)
+    forecast = popmodel.simulate(model, horizon=horizon, sources=sources, progress=True, **options)
+    log_cautions(forecast)
     table = forecast.life_table(year, arguments.sex).to_frame()
     heading = [
         f"Forecast from {start}: the {forecast.model.name} model's central path",

@@ -108,7 +108,7 @@ def forecast_population(
         workers=workers,
         progress=progress,
     )
-    _log_cautions(forecast)
+    log_cautions(forecast)
     return forecast
 
 
@@ -144,7 +144,7 @@ def forecast_countries(
     run = partial(_fit_and_simulate, workers=1, **options)
     forecasts = in_jobs(run, datasets, workers, "Forecasting" if progress else None)
     for forecast in forecasts:  # here, since a worker's log would be lost
-        _log_cautions(forecast)
+        log_cautions(forecast)
     codes = distinct_labels(dataset.country.code for dataset in datasets)
     return dict(zip(codes, forecasts, strict=True))
 
@@ -236,7 +236,8 @@ def _fit_and_simulate(
     return simulate(fitted, **options)
 
 
-def _log_cautions(forecast: Forecast) -> None:
+def log_cautions(forecast: Forecast) -> None:
+    """Send a forecast's notes and warnings to the log."""
     name = forecast.model.dataset.country.name
     for note in forecast.notes:
         _log.info("Note for %s: %s", name, note)

@@ -75,6 +75,11 @@ def _kinds_by_source(model: FittedModel) -> dict[str, set[str]]:
     return {source: {kind} if kind in KINDS else unclaimed for source, kind in named.items()}
 
 
+def sources_of(model: FittedModel, kind: str) -> list[str]:
+    """The model's sources that make one kind of rate random."""
+    return [source for source, kinds in _kinds_by_source(model).items() if kind in kinds]
+
+
 def random_kinds(model: FittedModel, active: Collection[str]) -> set[str]:
     """The ``KINDS`` that these sources switch on. No source is said to be on or off in vain."""
     by_source = _kinds_by_source(model)

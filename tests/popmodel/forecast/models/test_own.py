@@ -259,3 +259,10 @@ def test_one_call_passes_on_the_calibration_and_the_age_groups(bulgaria):
     fitted = fit_model(bulgaria, calibration=settings)
     in_turn = popmodel.simulate(fitted, age_groups=groups, **SMALL)
     assert (at_once.draws["pupils"] == in_turn.draws["pupils"]).all()
+
+
+def test_a_future_life_table_has_the_spread_of_whatever_drives_mortality(file, capsys):
+    line = ["lifetable", "BG", "--forecast", "--year", "2025", "--sex", "male", "--paths", "50"]
+    assert main([*line, "--interval", "--csv", "--model", f"{file}:fit"]) == 0
+    *_, ex, lower, upper = map(float, capsys.readouterr().out.splitlines()[1].split(","))
+    assert lower + 1 < ex < upper - 1
