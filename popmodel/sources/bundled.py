@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from popmodel.errors import InputError
@@ -15,7 +16,8 @@ from poptables.countries import Country, identify
 from poptables.folders import BUNDLE
 from poptables.table import OPEN, UN_PUBLISHER, Ages, Cells, Origin, Table
 
-_REVISIONS = {"population": 2024, "death_rate": 2024, "fertility_rate": 2022}
+_NEWER = f"{UN_PUBLISHER} 2024"
+_OLDER = f"{UN_PUBLISHER} 2022"
 
 
 @dataclass(frozen=True)
@@ -49,17 +51,48 @@ def bundled_countries() -> list[Country]:
 def un_tables(country: Country) -> list[Table]:
     """The UN's estimates for a country. Its projections are kept apart."""
     tables = []
-    for quantity, revision in _REVISIONS.items():
+    for quantity in ("population", "death_rate"):
         name = f"{quantity}.csv.gz"
         file = _read_file(name)
-        origin = Origin(f"{UN_PUBLISHER} {revision}", name, file.sha256, modelled=True)
-        unit = 1000 if quantity == "fertility_rate" else 1
-        read = partial(_cells, file, country, unit)
-        tables.append(Table(country, quantity, origin, read))
-    return tables
+        origin = Origin(_NEWER, name, file.sha256, modelled=True)
+        tables.append(Table(country, quantity, origin, partial(_cells, file, country)))
+    names = ("fertility_rate.csv.gz", "crude_rates.csv.gz")
+    origin = Origin(
+        publisher=f"{_NEWER}; {_OLDER} (reconciled)",
+        file=" and ".join(names),
+        sha256=" ".join(_read_file(name).sha256 for name in names),
+        method="the rates of the 2022 revision, scaled to the crude birth rates of 2024's",
+        modelled=True,
+    )
+    return [*tables, Table(country, "fertility_rate", origin, partial(_fertility, country))]
 
 
-def _cells(file: _File, country: Country, unit: int) -> Cells:
+def _fertility(country: Country) -> Cells:
+    """The older revision's rates, scaled to give the newer one's births.
+
+    The factor is known in the tenth years. It moves in a straight line between them, and stays
+    as it is after the last. So the ages of mothers and the swings within a decade are kept.
+    """
+    rates = _cells(_read_file("fertility_rate.csv.gz"), country, unit=1000)
+    people = _cells(_read_file("population.csv.gz"), country)
+    crude = _read_file("crude_rates.csv.gz")
+    factors = {}
+    for row in csv.DictReader(crude.lines[country.code], crude.header):
+        year = int(row["year"])
+        women, men = people[year, "female"], people[year, "male"]
+        population = sum(women.values()) + sum(men.values())
+        births = population * float(row["births"]) / 1000
+        mothers = {ages.start: count for ages, count in women.items()}
+        expected = sum(mothers[ages.start] * f for ages, f in rates[year, "female"].items())
+        factors[year] = births / expected
+    for (year, _), by_age in rates.items():
+        factor = float(np.interp(year, list(factors), list(factors.values())))
+        for ages in by_age:
+            by_age[ages] *= factor
+    return rates
+
+
+def _cells(file: _File, country: Country, unit: int = 1) -> Cells:
     starts = [int(column) for column in file.header if column.isdigit()]
     groups = [Ages(*edges) for edges in pairwise([*starts, OPEN])]
     cells = Cells()
@@ -88,7 +121,7 @@ def un_projection(country: str | Country) -> pd.Series:
     """
     place = identify(country) if isinstance(country, str) else country
     totals: dict[int, float] = defaultdict(float)
-    cells = _cells(_read_file("projected_population.csv.gz"), place, unit=1)
+    cells = _cells(_read_file("projected_population.csv.gz"), place)
     for (year, _), by_age in cells.items():
         totals[year] += sum(by_age.values())
     return pd.Series(totals, dtype=float, name="population").rename_axis("year")

@@ -136,4 +136,4 @@ def test_a_table_has_no_needless_decimals(values, spec, shown):
 
 def test_a_page_states_its_inputs(bulgaria):
     page = PARSER.render(page_inputs(bulgaria, base_year=2010).text)
-    assert "Prospects 2024 and 2022, graduated" in page and "base_year = 2010" in page
+    assert "Prospects 2024 and 2022 (reconciled), graduated" in page and "base_year = 2010" in page

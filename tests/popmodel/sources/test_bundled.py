@@ -9,6 +9,7 @@ import pytest
 
 from popmodel import InputError, load_data
 from popmodel.sources import bundled_countries, printed_table
+from poptables.countries import identify
 from poptables.folders import BUNDLE
 
 
@@ -40,8 +41,47 @@ def test_graduation_keeps_the_uns_figures(bulgaria):
     rates = np.add.reduceat(deaths, starts, 1) / np.add.reduceat(population, starts, 1)
     assert rates == pytest.approx(published("death_rate"))
     fertility = bulgaria.values("fertility_rate", 2020)[10:55].reshape(-1, 5).mean(axis=1)
-    assert 1000 * fertility == pytest.approx(published("fertility_rate")[0])
+    older = published("fertility_rate")[0]
+    assert fertility / fertility.sum() == pytest.approx(older / older.sum())
     assert (bulgaria.reference_date, bulgaria.open_age("population", 2020)) == ("1 July", 100)
+
+
+def total_fertility(code):
+    rates = load_data(code).arrays["fertility_rate"]
+    return rates.sum("age").to_series()
+
+
+@pytest.mark.parametrize("code", ["NGA", "PHL", "BGR", "YEM"])
+def test_fertility_gives_the_births_of_the_newer_revision(code):
+    dataset = load_data(code)
+    crude = pd.read_csv(BUNDLE / "data/un/crude_rates.csv.gz").query("country == @code")
+    for year, per_thousand in zip(crude["year"], crude["births"], strict=True):
+        people = dataset.values("population", year)
+        births = people[0, :55] @ dataset.values("fertility_rate", year)[:55]
+        assert 1000 * births / people.sum() == pytest.approx(per_thousand, rel=0.015)
+    assert "crude birth rates" in dataset.origins["fertility_rate"].method
+    assert dataset.credit("fertility_rate").endswith("2024 and 2022 (reconciled)")
+
+
+def test_the_reconciliation_makes_no_step():
+    table = pd.read_csv(BUNDLE / "data/un/fertility_rate.csv.gz", index_col=["country", "year"])
+    factor = total_fertility("PHL") / (table.loc["PHL"].sum(axis=1) * 5 / 1000)
+    assert factor[2020] < 0.8  # one of the largest revisions
+    assert factor.diff().abs().max() < 0.11 * np.ptp(factor)
+    assert factor[2021] == pytest.approx(factor[2020])
+
+
+def test_total_fertility_is_close_to_the_newer_revisions(reference):
+    table = pd.read_csv(reference / "un-annual/tfr.txt", sep="\t", index_col="country")
+    table = table.filter(regex=r"^\d").rename(columns=int)
+    bundled = bundled_countries()
+    table = table[~table.index.duplicated()]
+    names = [name for name in table.index if identify(name) in bundled]
+    errors = pd.DataFrame({n: total_fertility(n) / table.loc[n] - 1 for n in names}).abs()
+    assert len(names) > 170 and errors.loc[2020, "Nigeria"] < 0.01
+    assert errors.loc[2020].mean() < 0.01  # as published, 0.041
+    assert errors.loc[2021].mean() < 0.025  # 0.051
+    assert errors.mean(axis=None) < 0.014
 
 
 def test_printed_tables():
@@ -83,5 +123,4 @@ def test_every_shipped_table_is_read():
     opened = {Path(line) for line in lines}
     shipped = {*BUNDLE.glob("data/**/*.*")} - {*BUNDLE.glob("data/**/*.py*")}
     unread = {path.name for path in shipped - opened}
-    assert unread == {"README.md", "crude_rates.csv.gz"}
-    assert "crude_rates.csv.gz" in text_of("tests", "*.py")  # the check on residual migration
+    assert unread == {"README.md"}

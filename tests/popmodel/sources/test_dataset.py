@@ -97,5 +97,6 @@ def test_a_cached_result_never_refers_to_another_dataset_or_to_old_origins(datas
 
 def test_each_publisher_is_credited_once(dataset, bulgaria):
     assert joint_credit([dataset, bulgaria, dataset]) == (
-        "Human Mortality Database; Eurostat; UN World Population Prospects 2024 and 2022"
+        "Human Mortality Database; Eurostat; UN World Population Prospects 2024 and 2022 "
+        "(reconciled)"
     )
