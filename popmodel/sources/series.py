@@ -11,7 +11,7 @@ from popmodel._types import SEXES, Array
 from popmodel.errors import InputError, spans
 from popmodel.sources.absent_rows import EVENTS, absent_zeros
 from popmodel.sources.dataset import BOTH, Partial, label
-from popmodel.sources.single_ages import ByAge, Gap, Hole, Single
+from popmodel.sources.single_ages import ByAge, Gap, Hole, Single, hides_infants
 from poptables.reading.words import TOTAL
 from poptables.table import ALL_AGES, UNKNOWN_AGE, Cells, Origin, Table
 
@@ -20,6 +20,7 @@ ConvertOne = Callable[[int, ByAge, str, int], Single]  # from a year, its ages, 
 
 _COUNTS = ("population", "exposure", "deaths", "immigrants", "emigrants")
 _BY_SEX_AND_AGE = (*_COUNTS, "death_rate")
+_MORTALITY = ("deaths", "death_rate", "death_probability")
 # How far two series of fertility may differ, on average, and still be joined.
 _IN_TOTAL = 0.03
 _BY_AGE = 0.10
@@ -205,6 +206,12 @@ class Chooser:
         if graduated:
             when = "" if len(graduated) == len(years) else f" in {spans(graduated)}"
             origin = with_method(origin, f"graduated to single ages{when}")
+        unsplit = [year for year in graduated if _infants_are_hidden(by_year[year])]
+        if unsplit and table.quantity in _MORTALITY:
+            self.notes.append(
+                f"{origin.file}: the {what} of {spans(unsplit)} do not give age 0 apart, so infant "
+                "mortality is estimated from the first age group, and may be a tenth or more off."
+            )
         values = {year: single.values for year, single in years.items()}
         periods = {t: name for t, name in cells.periods.items() if t in years}
         if periods:
@@ -212,6 +219,11 @@ class Chooser:
             origin = with_method(origin, f"a period is dated by its middle, as {name} by {year}")
         ragged = sum(not row.all() for row in values.values() if table.quantity == "death_rate")
         return Series(origin, values, frozenset(cells.breaks), periods, len(graduated) + ragged)
+
+
+def _infants_are_hidden(by_sex: dict[str, ByAge]) -> bool:
+    youngest = [min(by_age.keys() - {UNKNOWN_AGE}, default=ALL_AGES) for by_age in by_sex.values()]
+    return any(hides_infants(*ages) for ages in youngest)
 
 
 def _one_sex(

@@ -24,6 +24,7 @@ _TINY = 1e-300  # as a divisor, it makes 0 / 0 come out as 0
 ByAge = Mapping[Ages, float]
 
 _SHAPE_PASSES = 4
+_CHILDHOOD = 15  # the age by which death rates have stopped falling
 
 
 class Gap(Exception):
@@ -92,12 +93,17 @@ def _closed_and_open(by_age: ByAge, sex: str, first: int = 0) -> tuple[Array, Ar
 
 
 def _split_counts(totals: Array, edges: Array, exposure: Array | None) -> Array:
-    if exposure is not None and len(exposure) > edges[-1]:
-        exposure = exposure[edges[0] : edges[-1]]
-        at_risk = np.add.reduceat(exposure, edges[:-1] - edges[0])
-        if (at_risk > 0).all():
-            return exposure * graduate_rates(totals / at_risk, edges, exposure)
-    return graduate_counts(totals, edges)
+    """Counts follow the shape of the rates in the groups that have exposure at single ages."""
+    by_counts = graduate_counts(totals, edges)
+    if exposure is None:
+        return by_counts
+    unknown = np.full(edges[-1], np.nan)  # from the exposure's open age on
+    exposure = np.append(exposure[:-1], unknown)[edges[0] : edges[-1]]
+    at_risk = np.add.reduceat(exposure, edges[:-1] - edges[0])
+    exposed = at_risk > 0
+    rates = np.divide(totals, at_risk, np.zeros(len(totals)), where=exposed)
+    by_rates = exposure * graduate_rates(rates, edges, exposure)
+    return np.where(exposed[_group_of_each_age(edges)], by_rates, by_counts)
 
 
 def deaths_from_rates(by_sex: Mapping[str, ByAge], exposure: Array) -> tuple[Single, Array]:
@@ -333,6 +339,10 @@ def graduate_rates(rates: ArrayLike, edges: ArrayLike, exposure: ArrayLike) -> A
     The logarithms are interpolated between the groups' middles. Each group is then rescaled so
     that, over its ages, sum(E_x m_x) / sum(E_x) is the rate given.
 
+    Childhood needs more. Infants are split off a first group such as 0-4, by a relation found in
+    the UN's tables. The first years of life are stretched, since rates fall so fast in them. And
+    the single ages are made to fall wherever the groups do.
+
     Parameters
     ----------
     rates
@@ -355,18 +365,22 @@ def graduate_rates(rates: ArrayLike, edges: ArrayLike, exposure: ArrayLike) -> A
     [0.01, 0.02, 0.04, 0.08]
     """
     rates, edges = _checked(rates, edges)
-    group = np.repeat(np.arange(len(rates)), np.diff(edges))  # of each single age
+    if hides_infants(edges[0], edges[1]) and rates[0] > 0:
+        infant_share = _weights(exposure, edges)[0]
+        rates = np.append(_infants_and_others(rates[0], edges[1], infant_share), rates[1:])
+        edges = np.insert(edges, 1, 1)
+    group = _group_of_each_age(edges)
     positive = rates > 0
     if positive.sum() < 2:
         return rates[group]
-    weights = np.asarray(exposure, float)
-    group_is_exposed = np.bincount(group, weights) > 0
-    weights = np.where(group_is_exposed[group], weights, 1.0)
-    weights = weights / np.bincount(group, weights)[group]
-    middles = (edges[:-1] + edges[1:]) / 2
+    weights = _weights(exposure, edges)
     ages = np.arange(edges[0], edges[-1]) + 0.5
     # Beyond the groups that have deaths there is nothing to share out, and a cubic would run away.
     ages = ages.clip(edges[:-1][positive][0], edges[1:][positive][-1])
+    if rates[0] > rates[1]:
+        # On this scale of age the fall from infancy is nearly straight. Later ages do not move.
+        ages = ages - 20 * np.exp(-ages / 0.9)
+    middles = np.bincount(group, ages) / np.diff(edges)
     log_rates = np.log(rates[positive])
     # Moving the knots by what is left to rescale shrinks the steps between groups.
     for _ in range(_SHAPE_PASSES):
@@ -374,7 +388,54 @@ def graduate_rates(rates: ArrayLike, edges: ArrayLike, exposure: ArrayLike) -> A
         group_means = np.bincount(group, weights * shape)
         scale = rates / group_means
         log_rates = log_rates + np.log(scale[positive])
-    return shape * scale[group]
+    return _falling_in_childhood(shape * scale[group], rates, edges, weights)
+
+
+def _group_of_each_age(edges: Array) -> Array:
+    return np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+
+
+def _weights(exposure: ArrayLike, edges: Array) -> Array:
+    """Each age's share of its group's exposure. In a group that has none, the shares are equal."""
+    group = _group_of_each_age(edges)
+    weights = np.asarray(exposure, float)
+    group_is_exposed = np.bincount(group, weights) > 0
+    weights = np.where(group_is_exposed[group], weights, 1.0)
+    return weights / np.bincount(group, weights)[group]
+
+
+def hides_infants(start: int, stop: int) -> bool:
+    """Whether an age group, such as 0-4 or 0-14, has the infants among the older children."""
+    return start == 0 and 3 <= stop <= 20
+
+
+def _infants_and_others(rate: float, width: int, infant_share: float) -> tuple[float, float]:
+    """The death rates at age 0, and at the other ages of a first group, that average to its own.
+
+    The lower mortality is, the more it is confined to infancy. The ratio of the two rates is a
+    regression on the bundled UN tables, grouped as 0-4, 0-9 and 0-14.
+    """
+    ratio = 1.78 * width**0.352 * rate**-0.297
+    others = rate / (infant_share * ratio + 1 - infant_share)
+    return ratio * others, others
+
+
+def _falling_in_childhood(single: Array, rates: Array, edges: Array, weights: Array) -> Array:
+    """Single rates with no rise where the children's groups fall. Each group keeps its mean."""
+    groups = np.split(single, edges[1:-1] - edges[0])
+    falls = (rates[:-1] > rates[1:]) & (edges[1:-1] <= _CHILDHOOD)  # from each group to the next
+    for i in np.flatnonzero(falls[:-1] & falls[1:]) + 1:
+        ordered = np.sort(groups[i])[::-1]
+        shares = weights[edges[i] - edges[0] : edges[i + 1] - edges[0]]
+        groups[i] = ordered * rates[i] / (shares @ ordered)
+    for i in np.flatnonzero(falls):
+        fall = rates[i] - rates[i + 1]
+        step_up = groups[i + 1][0] - groups[i][-1]
+        if step_up > 0:  # so flatten both groups about their means, until their ends meet
+            kept = fall / (fall + step_up)
+            for j in (i, i + 1):
+                groups[j] = rates[j] + kept * (groups[j] - rates[j])
+    return np.concatenate(groups)
 
 
 def _checked(values: ArrayLike, edges: ArrayLike) -> tuple[Array, Array]:
