@@ -41,6 +41,9 @@ from poptables.table import (
 LAST_ESTIMATES = {2017: 2015, 2019: 2020, 2022: 2021, 2024: 2023}
 """The year after which each revision's numbers are projections."""
 
+UNITS_NOTE = "The UN's counts are multiplied by 1,000, and its fertility rates divided by 1,000."
+"""One note for all of its files, so that a folder of them gives it once."""
+
 _FIRST_GROUP_NUMBER = 900  # the UN numbers countries below this, and groups of them from it
 _MOST_PLACES_WITH_GROUPS = 100
 _OPEN_AGE = 100
@@ -148,6 +151,8 @@ def _tables(
         if quantity == "population":
             quantity, date = _kind_of_population(file, said, notes)
         understood = _understood(header, measure, date)
+        if measure.unit != 1:
+            notes.append(UNITS_NOTE)
         for country, place in places.items():
             read = partial(_cells, estimates, place, quantity, measure, notes)
             table = Table(country, quantity, origin, read)

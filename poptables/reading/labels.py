@@ -4,6 +4,7 @@ import re
 from datetime import date
 from typing import NamedTuple
 
+from poptables.reading.units import IN_THOUSANDS, without_names
 from poptables.reading.vocabulary import remembered, take, words_for
 from poptables.reading.words import MONTHS, TOTAL, YEAR, folded, parse_ages, parse_sex
 from poptables.table import ALL_AGES, Ages
@@ -29,7 +30,6 @@ _NAMED_DAYS = {"start_of_year": NEW_YEAR, "mid_year": Day(7, 1), "end_of_year": 
 USUAL_DAYS = (*_NAMED_DAYS.values(), Day(6, 30))
 
 _POWER_OF_TEN = r"(?<![\d.,])10{0,2}(?:[ ,._'\u201a]?000){0,2}(?![\d])"
-_IN_THOUSANDS = re.compile(r"(?:\bin|\bx|\ben|\(|^) ?1[ ,.]?000\b|(?<![\d,.])(?<!\d )000s?\b")
 _PERIOD = re.compile(rf"(?<!\d)({YEAR}) ?(?:-|/|_|to|a|bis) ?({YEAR}|\d\d)(?![\d.])")
 _LONE_YEAR = re.compile(rf"(?<!\d){YEAR}(?!\d)")
 _ISO_DATE = re.compile(rf"(?<!\d)({YEAR})[-./](\d\d)[-./](\d\d)(?:[ t]00:00:00)?(?!\d)")
@@ -78,7 +78,8 @@ def read_label(value: object, with_ages: bool = False) -> Meaning:
         return Meaning(ages=ages)
     if sex := parse_sex(value):
         return Meaning(sex=sex, ages=ALL_AGES if with_ages else None)
-    text = folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", str(value)) if folded(value) else "")
+    written = _parted(value)
+    text, _ = without_names(folded(written), written)
     average = bool(words_for("average").search(text))
     per, text = _take_per(text)
     day, text = _take_day(text)
@@ -88,7 +89,7 @@ def read_label(value: object, with_ages: bool = False) -> Meaning:
     text = re.sub(size, " size ", text)  # "to the nearest thousand" is no unit
     if per == 100 and not quantities:  # such as men per 100 women
         quantities = [OTHER]
-    units, text = take(_IN_THOUSANDS.sub(" thousands ", text), "thousands", "millions", "rate")
+    units, text = take(IN_THOUSANDS.sub(" thousands ", text), "thousands", "millions", "rate")
     scale = 1000 if "thousands" in units else 1_000_000 if "millions" in units else None
     per = per or (1 if "rate" in units else None)
     sex, text = _take_sex(text)
@@ -98,6 +99,17 @@ def read_label(value: object, with_ages: bool = False) -> Meaning:
         ages = ages or ALL_AGES
     rest = " ".join(re.findall(r"[^\W_]+", text))
     return Meaning(years, day, sex, ages, tuple(quantities), scale, per, average, rest)
+
+
+def possible_unit(value: object) -> str:
+    """A word of a label that was taken for a name, but may have been meant as a unit."""
+    written = _parted(value)
+    return without_names(folded(written), written)[1]
+
+
+def _parted(value: object) -> str:
+    """A cell as text, with a space between words that are run together, as in "PopTotal"."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", str(value)) if folded(value) else ""
 
 
 def _take_per(text: str) -> tuple[int | None, str]:

@@ -80,6 +80,16 @@ def words_for(*meanings: str) -> re.Pattern[str]:
     return re.compile(phrase_pattern(phrases))
 
 
+@remembered
+def words_beside(word: str, *meanings: str) -> re.Pattern[str]:
+    """Finds any word with one of these meanings, in a language that has the folded ``word``."""
+    with (BUNDLE / "data/words.csv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    languages = {row["language"] for row in rows if word in fold(row["words"]).split("|")} - {""}
+    lists = [r["words"] for r in rows if r["language"] in languages and r["meaning"] in meanings]
+    return re.compile(phrase_pattern("|".join(lists).split("|")) if lists else "(?!)")
+
+
 def take(text: str, *meanings: str) -> tuple[list[str], str]:
     """Which of the meanings the folded text has, and the text without their words."""
     pattern = words_for(*meanings)

@@ -22,6 +22,7 @@ from poptables.reading.labels import (
     USUAL_DAYS,
     Day,
     Meaning,
+    possible_unit,
     read_label,
 )
 from poptables.reading.vocabulary import phrase_pattern
@@ -86,10 +87,17 @@ class Context:
         sheet = self.layout.sheet
         titles = [line for line in self.layout.titles if not is_footnote(line)]
         said = [(read_label(line), repr(line[:60])) for line in (*titles, *self.constants)]
-        said.append((read_label(sheet.tab), "the sheet's name"))
+        said.append((_read_name(sheet.tab), "the sheet's name"))
         said.sort(key=lambda pair: _rank(pair[0]))
         name = PurePath(sheet.file).name.partition(".")[0]
-        self.said = [*said, (read_label(name), "the file's name")]
+        self.said = [*said, (_read_name(name), "the file's name")]
+        self.texts = [
+            *titles,
+            *self.constants,
+            sheet.tab,
+            name,
+            *self.layout.grid.headings.values(),
+        ]
         self.remarks = [line for line in self.layout.titles if is_footnote(line)]
         self.remarks += self.layout.footer[:200]
         self.named = {each for meaning in self.labelled for each in meaning.quantities} - {OTHER}
@@ -205,15 +213,31 @@ class Context:
         own = getattr(meaning, field) or 1
         remarks = [(read_label(line), repr(line)) for line in self.remarks if len(line) < 60]
         unit = hinted or own
+        source = "the hint" if hinted else "their label"
         if unit == 1 and not hinted:
             for said, where in self.said + remarks:
                 about = {_AS_A_RATE.get(each) for each in said.quantities} | set(said.quantities)
                 applies = quantity in about or not said.quantities or len(self.named) < 2
                 if applies and (getattr(said, field) or 1) > 1:
                     unit = getattr(said, field)
-                    self.sources["the unit"] = where
+                    source = self.sources["the unit"] = where
                     break
+        if unit > 1 and quantity in (*COUNTS, *RATES):
+            done = "divided" if quantity in RATES else "multiplied"
+            what = quantity.replace("_", " ")
+            self._note(f"the numbers for {what} are {done} by {unit:,}, as {source} says.")
+        elif not hinted and quantity in COUNTS:
+            self._note_possible_units()
         return (unit if quantity in COUNTS else 1), (unit if quantity in RATES else 1)
+
+    def _note_possible_units(self) -> None:
+        for text in filter(possible_unit, self.texts):
+            word = possible_unit(text)
+            size = "1000000" if mentions(word, "millions") else "1000"
+            self._note(
+                f"{word!r} in {text[:60]!r} is taken as a name, and not as a unit. If it is one, "
+                f"type {self.source.to_type(unit=size)}."
+            )
 
     def _day(self, meaning: Meaning) -> Day:
         """The day on which a population was counted."""
@@ -263,6 +287,12 @@ class Context:
         length = span if open_ended else span + 1
         self._note(f"the {quantity} of a period are taken as the sum of its {length} years.")
         return length
+
+
+def _read_name(name: str) -> Meaning:
+    """A file or a sheet that is named by a number alone, such as a postcode, states no unit."""
+    meaning = read_label(name)
+    return meaning._replace(scale=None) if name.strip().isdigit() else meaning
 
 
 def _rank(meaning: Meaning) -> int:

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from poptables.errors import InputError
-from poptables.formats.cross.grid import names_a_sex, texts
+from poptables.formats.cross.grid import dimension_of, names_a_sex, texts
 from poptables.formats.cross.lines import SECTION, Layout, Line, bad_label
 from poptables.formats.cross.sections import Section
 from poptables.reading.hints import Source
@@ -121,7 +121,8 @@ class Stub:
         said = read_label(text)
         if column in self._naming:
             return said._replace(quantities=said.quantities or (OTHER,), years=None, rest="")
-        return Meaning(scale=None if said.rest else said.scale)
+        is_a_place = dimension_of(self.layout.grid.headings[column]) in ("country", "region")
+        return Meaning(scale=None if said.rest or is_a_place else said.scale)
 
 
 def is_aside(label: object) -> bool:

@@ -17,6 +17,7 @@ from made_up_un import DEATHS, EXPOSURE, GROUPS, JANUARY, SINGLE_AGES, YEARS, pa
 from popmodel import InputError, fetch, load_data
 from popmodel.cli import main
 from poptables.folders import cache_folder
+from poptables.formats.un import UNITS_NOTE
 
 FILES = made_up_un.files()
 EVERY_BYTE = sum(map(len, FILES.values()))
@@ -52,7 +53,7 @@ def test_the_numbers_are_the_countrys_own_and_hold_no_projection(tmp_path, count
         expected = size * closed_at(truth(2023), 100)
         assert dataset.values(quantity, 2023) == pytest.approx(expected, abs=0.501)
     assert all(dataset.years(name) == list(YEARS) for name in (*truths, "fertility_rate"))
-    assert dataset.reference_date == "1 January" and dataset.notes == ()
+    assert dataset.reference_date == "1 January" and dataset.notes == (UNITS_NOTE,)
     fertility = dataset.values("fertility_rate", 2023)
     assert fertility[15:50] == pytest.approx(made_up.fertility_rates(2023)[15:50], abs=1e-6)
     assert fertility[10:15].mean() == pytest.approx(made_up_un.YOUNGEST)

@@ -15,6 +15,7 @@ from made_up_un import DEATHS, EXPOSURE, GROUPS, JANUARY, PLACES, YEARS, counts_
 from popmodel import InputError, load_data
 from popmodel.cli import main
 from poptables.formats import un, un_rows
+from poptables.formats.un import UNITS_NOTE
 from poptables.table import OPEN, Ages
 
 FEW = {name: PLACES[name] for name in ("World", "HKG", "NAM")}
@@ -126,7 +127,7 @@ def test_an_older_revision_has_periods_and_no_codes(tmp_path):
 def test_deaths_that_round_to_nothing_are_pointed_out(tmp_path):
     path = saved(tmp_path, made_up_un.files()[DEATHS], DEATHS)
     assert "rounds deaths" in " ".join(load_data("Monaco", path).notes)
-    assert load_data("Namibia", path).notes == ()
+    assert load_data("Namibia", path).notes == (UNITS_NOTE,)
 
 
 def test_a_life_table_gives_its_rates(tmp_path):
