@@ -15,8 +15,10 @@ from popmodel.errors import InputError
 from poptables.countries import Country, identify
 from poptables.folders import BUNDLE
 from poptables.table import OPEN, UN_PUBLISHER, Ages, Cells, Origin, Table
+from poptables.un_updates import update_notes
 
-_NEWER = f"{UN_PUBLISHER} 2024"
+_REVISION = 2024
+_NEWER = f"{UN_PUBLISHER} {_REVISION}"
 _OLDER = f"{UN_PUBLISHER} 2022"
 
 
@@ -96,6 +98,7 @@ def _cells(file: _File, country: Country, unit: int = 1) -> Cells:
     starts = [int(column) for column in file.header if column.isdigit()]
     groups = [Ages(*edges) for edges in pairwise([*starts, OPEN])]
     cells = Cells()
+    cells.notes += update_notes(country, _REVISION)
     for row in csv.DictReader(file.lines.get(country.code, []), file.header):
         by_age = {ages: float(row[str(ages.start)]) / unit for ages in groups}
         cells[int(row["year"]), row.get("sex", "female")] = by_age

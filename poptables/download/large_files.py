@@ -1,4 +1,4 @@
-"""Large gzipped files, downloaded once into the shared cache, and resumed if cut."""
+"""Large packed files, downloaded once into the shared cache, and resumed if cut."""
 
 import logging
 import re
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from requests import Response
 
 _MOST_BYTES = 2_000_000_000
-_GZIP = b"\x1f\x8b"
+_BEGINNINGS = {".gz": b"\x1f\x8b", ".zip": b"PK"}
 _log = logging.getLogger("popmodel")
 
 
@@ -78,7 +78,7 @@ def _continue(url: str, part: Path, timeout: float, progress: bool) -> None:
         first = next(body, b"")
         if start == 0:
             # Checked before the part is opened, so that a page of apology does not replace it.
-            if not first or not _GZIP.startswith(first[:2]):
+            if not first or not _BEGINNINGS[Path(url).suffix].startswith(first[:2]):
                 raise Transient("the server sent a web page, or something else that is not data")
             part.write_bytes(b"")
             _version_file(part).write_text(_version(response), encoding="latin-1")

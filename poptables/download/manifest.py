@@ -12,6 +12,7 @@ from poptables.errors import InputError
 from poptables.writing import check_writable, read_record, write_atomically, write_record
 
 NAME = "manifest.json"
+UPDATED = "_update"  # ends the name of a table that the publisher has issued again
 _KIND = "popmodel download"
 _FORMAT_VERSION = 2  # format 1 had only Eurostat's files, and is still written for those
 _DOWNLOAD = re.compile(r"[a-z0-9_]+-[A-Z0-9_]+-[0-9a-f]{12}\.(json|csv\.gz)")
@@ -57,11 +58,11 @@ def _is_entry(entry: object) -> bool:
 def add_downloads(folder: Path, downloads: list[Download]) -> None:
     """Files are named by their content, so none is overwritten. The manifest switches at once."""
     record = read_manifest(folder)
-    current = {(entry["dataset"], entry["geo"]): entry for entry in record["files"]}
+    current = {_key(entry["dataset"], entry["geo"]): entry for entry in record["files"]}
     for key in _from_another_publisher(record["files"], downloads):
         record["earlier"].append(current.pop(key))
     for download in downloads:
-        key = (download.dataset, download.geo)
+        key = _key(download.dataset, download.geo)
         entry = _store(folder, download)
         if key in current and current[key]["file"] != entry["file"]:
             record["earlier"].append(current[key])
@@ -72,6 +73,11 @@ def add_downloads(folder: Path, downloads: list[Download]) -> None:
     write_record(folder / NAME, _KIND, version, record)
 
 
+def _key(dataset: str, geo: str) -> tuple[str, str]:
+    """A table and its update replace one another."""
+    return dataset.removesuffix(UPDATED), geo
+
+
 def _from_another_publisher(
     entries: list[Entry], downloads: list[Download]
 ) -> list[tuple[str, str]]:
@@ -80,7 +86,7 @@ def _from_another_publisher(
     keys = []
     for entry in entries:
         if endings.get(identify(entry["geo"]), _ending(entry)) != _ending(entry):
-            keys.append((entry["dataset"], entry["geo"]))
+            keys.append(_key(entry["dataset"], entry["geo"]))
     for name in dict.fromkeys(identify(geo).name for _, geo in keys):
         _log.warning("The other publisher's files for %s are kept, but no longer used.", name)
     return keys

@@ -30,7 +30,8 @@ def fetch(
     Nothing is written in ``out`` until every table has arrived and been checked. The UN's files
     hold every country, and take 530 MiB; they are kept in a cache, and resumed if cut. The
     environment variables ``POPMODEL_EUROSTAT_URL`` and ``POPMODEL_UN_URL`` replace the addresses,
-    up to the name of the table or file.
+    up to the name of the table or file. Where the UN has updated a country since, as it has Togo,
+    the update is applied; if it cannot be had or read, a warning says so.
 
     Parameters
     ----------

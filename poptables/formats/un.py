@@ -37,6 +37,7 @@ from poptables.table import (
     Table,
     UnusableFile,
 )
+from poptables.un_updates import update_notes
 
 LAST_ESTIMATES = {2017: 2015, 2019: 2020, 2022: 2021, 2024: 2023}
 """The year after which each revision's numbers are projections."""
@@ -154,7 +155,8 @@ def _tables(
         if measure.unit != 1:
             notes.append(UNITS_NOTE)
         for country, place in places.items():
-            read = partial(_cells, estimates, place, quantity, measure, notes)
+            outdated = [] if "update" in name else update_notes(country, revision)
+            read = partial(_cells, estimates, place, quantity, measure, notes + outdated)
             table = Table(country, quantity, origin, read)
             tables.append(replace(table, understood=understood, reference_date=date))
     return tables

@@ -21,7 +21,7 @@ def test_the_tables_are_small_and_cover_the_world():
 def test_every_country_is_complete():
     for country in bundled_countries():
         dataset = load_data(country.code)
-        assert dataset.notes == ()
+        assert len(dataset.notes) == (country.code == "TGO")
         assert dataset.require("population", "deaths") == list(range(1950, 2021, 10))
         assert dataset.years("fertility_rate") == list(range(1950, 2022))
         assert 0.5 < dataset.values("fertility_rate", 2020).sum() < 8
@@ -82,6 +82,11 @@ def test_total_fertility_is_close_to_the_newer_revisions(reference):
     assert errors.loc[2020].mean() < 0.01  # as published, 0.041
     assert errors.loc[2021].mean() < 0.025  # 0.051
     assert errors.mean(axis=None) < 0.014
+
+
+def test_togo_is_said_to_have_been_lowered():
+    (note,) = load_data("Togo").notes
+    assert "lowered the population of Togo by 12%" in note and "popmodel fetch TGO" in note
 
 
 def test_printed_tables():
