@@ -22,6 +22,7 @@ from popmodel.sources.dataset import (
 )
 from popmodel.sources.series import Chooser, Series, with_method
 from popmodel.sources.single_ages import ByAge, Gap, Single, close_at
+from popmodel.sources.unused import FROM_BIRTHS, unused_notes
 from poptables.countries import Country
 from poptables.table import JULY, Table
 
@@ -42,7 +43,7 @@ def assemble(country: Country, tables: Sequence[Table], reference_date: str) -> 
     partial = _partial_series(chooser, whole, reference_date)
     if "exposure" not in whole and "death_rate" in partial:
         _move_rates(partial, whole)
-    notes = tuple(dict.fromkeys(chooser.notes))
+    notes = tuple(dict.fromkeys([*chooser.notes, *unused_notes(chooser, whole, partial)]))
     if not whole and not partial:
         publishers = " and ".join(dict.fromkeys(table.origin.publisher for table in tables))
         summary = (
@@ -133,8 +134,7 @@ def _fertility(chooser: Chooser, exposure: dict[int, Array]) -> Series | None:
         return single_ages.fertility_from_births(by_sex, women[year])
 
     rates = chooser.best("fertility_rate", lambda _, cells: single_ages.fertility(cells))
-    method = "births over women's exposure"
-    return chooser.prefer("fertility_rate", rates, "births", from_births, method)
+    return chooser.prefer("fertility_rate", rates, "births", from_births, FROM_BIRTHS)
 
 
 def _partial_series(
