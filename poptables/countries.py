@@ -5,7 +5,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
 
 from poptables.errors import InputError
@@ -44,10 +44,13 @@ class Country:
         The three-letter ISO code; for a region, its name.
     name
         The everyday English name.
+    local_code
+        A region's code in the user's file, by which it can be asked for too.
     """
 
     code: str
     name: str
+    local_code: str = field(default="", repr=False)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Country) and self._identity == other._identity
@@ -136,8 +139,14 @@ def choose_country(query: str, available: Collection[Country], where: str) -> Co
     exact = [each for each in available if written in (each.code.casefold(), each.name.casefold())]
     exact = exact or [each for each in available if each == identify(query)]
     exact = exact or [each for each in available if _is_named_after(each, identify(query))]
+    exact = exact or [
+        each for each in available if written and written == each.local_code.casefold()
+    ]
     if exact:
         return exact[0]
+    namesakes = [each.name for each in available if each.name.casefold().startswith(f"{written} (")]
+    if len(namesakes) > 1:
+        raise InputError(f"Several places are named {query}. Choose from {', '.join(namesakes)}.")
     names = {_key(country.code): country for country in available} | _known_names()
     country = names.get(_key(query))
     if country is not None and country in available:

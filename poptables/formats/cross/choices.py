@@ -27,6 +27,7 @@ class Axis:
     headings: dict[int, str]
     place: int | None = None
     constants: list[str] = field(default_factory=list)
+    code: int | None = None  # the column of the places' codes
 
     def labels(self, dimension: int) -> list[str]:
         return list(dict.fromkeys(line.others.get(dimension, "") for _, line in self.lines))
@@ -135,10 +136,32 @@ def _named_place(layout: Layout, rows: Axis) -> int | None:
     fine = [column for column in labels if len(labels[column]) >= 0.9 * finest]
     best = max(fine, key=lambda column: sum(map(str.isalpha, "".join(labels[column]))))
     _tell_namesakes_apart(rows, best, max(labels, key=lambda column: len(labels[column])))
+    rows.code = next((each for each in layout.grid.labels if _are_codes(rows, each, best)), None)
+    # Two codes that follow one another are one place's old and new.
+    if rows.code is not None and _overlap(rows, best):
+        _tell_namesakes_apart(rows, best, rows.code)
     for _, line in rows.lines:
         if not line.others[best]:
             raise InputError(f"{layout.sheet.place(line.at, best)}: the country is empty.")
     return best
+
+
+def _are_codes(rows: Axis, column: int, names: int) -> bool:
+    """Whether a column is headed as the places' codes, and each code has just one name."""
+    heading = rows.headings[column]
+    of_places = means(heading, "code") or dimension_of(heading) in ("country", "region")
+    if column == names or not (of_places and mentions(heading, "code")):
+        return False
+    pairs = {(line.others[column], line.others[names]) for _, line in rows.lines}
+    codes = {code for code, _ in pairs}
+    numbers_rows = 2 * len(codes) > len(rows.lines)
+    return len(pairs) == len(codes) and "" not in codes and not numbers_rows
+
+
+def _overlap(rows: Axis, name: int) -> bool:
+    """Whether two rows have the same name, year, sex and age."""
+    keys = {(block, line.others[name], line.meaning) for block, line in rows.lines}
+    return len(keys) < len(rows.lines)
 
 
 def _tell_namesakes_apart(rows: Axis, name: int, code: int) -> None:

@@ -91,13 +91,8 @@ class Context:
         said.sort(key=lambda pair: _rank(pair[0]))
         name = PurePath(sheet.file).name.partition(".")[0]
         self.said = [*said, (_read_name(name), "the file's name")]
-        self.texts = [
-            *titles,
-            *self.constants,
-            sheet.tab,
-            name,
-            *self.layout.grid.headings.values(),
-        ]
+        headings = self.layout.grid.headings.values()
+        self.texts = [*titles, *self.constants, sheet.tab, name, *headings]
         self.remarks = [line for line in self.layout.titles if is_footnote(line)]
         self.remarks += self.layout.footer[:200]
         self.named = {each for meaning in self.labelled for each in meaning.quantities} - {OTHER}

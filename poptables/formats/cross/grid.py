@@ -330,7 +330,7 @@ def _heads_values(heading: str) -> bool:
 
 def _holds_values(heading: str, sample: list[Any], after_the_keys: bool) -> bool:
     """Numbers under a heading that we do not know are codes if they come before the keys."""
-    if means(heading, "power_of_ten"):
+    if means(heading, "power_of_ten", "code"):
         return False
     if dimension_of(heading) in ("country", "region"):
         is_a_place = len(heading.split()) > 1 and "code" not in folded(heading)  # "Cook County"

@@ -107,7 +107,7 @@ def _parts(layout: Layout, source: Source, publisher: Publisher) -> list[_Part]:
         raise UnusableFile(f"{sheet.title} has {lack}.")
     notes = [*layout.notes, *context.notes, *_unused_columns(layout, rows, patches)]
     heading = "" if rows.place is None else rows.headings.get(rows.place, "")
-    places = _places(patches, heading, publisher)
+    places = _with_codes(_places(patches, heading, publisher), rows)
     by_place: dict[tuple[Country | None, str], list[_Patch]] = defaultdict(list)
     by_quantity: dict[str, list[_Patch]] = defaultdict(list)
     for (label, quantity), each in patches.items():
@@ -209,6 +209,17 @@ def _places(
     return places
 
 
+def _with_codes(places: dict[str, Country | None], rows: Axis) -> dict[str, Country | None]:
+    """The places, each with the code that stands beside its name."""
+    if rows.code is None:
+        return places
+    codes = {rows.place_of(line): line.others[rows.code] for _, line in rows.lines}
+    return {
+        label: place and replace(place, local_code=codes.get(label, ""))
+        for label, place in places.items()
+    }
+
+
 def _roughly(count: Any) -> float:
     """A count's size, before its style of numbers is known."""
     if not isinstance(count, str):
@@ -224,7 +235,7 @@ def _unused_columns(
         return []
     grid = layout.grid
     used = {line.at for each in patches.values() for _, across, _ in each for line in across}
-    keys = (grid.year, grid.sex, rows.place, *grid.ages)
+    keys = (grid.year, grid.sex, rows.place, rows.code, *grid.ages)
     unused = [
         text for at, text in sorted(grid.headings.items()) if text and at not in (*used, *keys)
     ]
