@@ -7,6 +7,7 @@ import pytest
 from places import make_place
 
 from popmodel import InputError, backtest, fit_model, forecast_regions, project, simulate
+from popmodel.branching import Transition
 from popmodel.forecast import (
     expected_population,
     fit_regions,
@@ -34,11 +35,37 @@ def test_every_path_adds_up_by_sex_and_age_and_each_regions_accounts_balance(tog
         assert place.pyramids[2028].min() >= 0
 
 
-def test_the_whole_follows_a_direct_forecast_path_by_path(regions, together):
+def conceded(model, horizon):
+    """The factor by which the whole should outgrow its own forecast, by year from the base.
+
+    Each year's rate is the regions' central net migrants less the whole's, for each person, up to
+    0.04%. The people are those of a run without chance, so this is near and not exact.
+    """
+    years = model.whole.base_year + np.arange(horizon + 1)
+    central = simulate_regions(model, horizon=horizon, paths=1, sources="none", pyramid_years=years)
+    whole = model.whole
+    mortality, fertility = whole.death_rates(years)[:, 0], whole.fertility_rates(years)[:, 0]
+    factors = [1]
+    for t, year in enumerate(years[:-1]):
+        step = Transition.from_rates(mortality[t], fertility[t], whole.sex_ratio)
+        gap = 0
+        for place in central.places.values():
+            people = (step.matrix() @ place.pyramids[year].ravel()).reshape(2, -1)
+            fixed_rates, arrivals = place.model.fixed_arrivals(horizon) or np.zeros((2, horizon))
+            rates = place.model.migration_rates(horizon)[t, 0] - fixed_rates[t]
+            gap += (-1 if place is central.whole else 1) * (rates * people + arrivals[t]).sum()
+        factors.append(1 + np.clip(gap / central.whole.draws["total"][0, t + 1], -0.0004, 0.0004))
+    return np.cumprod(factors)
+
+
+def test_the_whole_follows_a_direct_forecast_path_by_path(regions, fitted, together):
     direct = simulate(fit_model(regions.whole), horizon=8, paths=300)
-    conceded = 8 * 0.0004
-    ours, theirs = together.whole.draws["total"], direct.draws["total"]
-    np.testing.assert_allclose(ours, theirs, rtol=0.003 + conceded)
+    ours, theirs = together.whole.draws["total"][:, 1:], direct.draws["total"][:, 1:]
+    # The rates are the same, so only the luck of births and deaths, in both runs, is left.
+    events = (direct.draws["births"] + direct.draws["deaths"])[:, 1:].cumsum(axis=1)
+    errors = (ours - conceded(fitted, 8)[1:] * theirs) / np.sqrt(2 * events)
+    assert np.abs(errors).max() < 4.5
+    assert np.abs(errors.mean(axis=0)).max() < 4 / np.sqrt(300)
     assert width(together.whole) == pytest.approx(width(direct), rel=0.03)
     for measure in ("total_fertility", "life_expectancy_male"):
         np.testing.assert_allclose(together.whole.draws[measure], direct.draws[measure], rtol=1e-5)
@@ -52,7 +79,9 @@ def test_without_chance_the_sum_is_the_wholes_matrix_projection(fitted, places):
     expected = expected_population(model.whole)[-1]
     # What the whole concedes to the regions is one factor for all ages.
     factor = people.sum() / expected.sum()
-    assert abs(factor - 1) < 0.0065
+    assert abs(factor - 1) <= 1.0004**15 - 1
+    # Fixed arrivals do not grow with the people, so it compounds a little less than in full.
+    assert factor - 1 == pytest.approx(conceded(model, 15)[-1] - 1, rel=0.03)
     np.testing.assert_allclose(people[0, :, :85], factor * expected[:, :85], rtol=1e-3)
 
 
