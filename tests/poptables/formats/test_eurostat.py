@@ -83,6 +83,13 @@ def test_an_open_group_is_found_wherever_it_was_put(load, top):
     assert "an open group, from age 85" in dataset.notes[0]
 
 
+@pytest.mark.parametrize("top", [{"Y_OPEN": 700}, {"Y85": 700}, {"Y85": ":", "Y_OPEN": ":"}])
+def test_unknown_ages_are_spread_over_all_ages_and_not_put_in_the_open_group(load, top):
+    # 9,200 people have an age, and a tenth as many have none.
+    dataset = load(by_age_tsv({"": singles([100] * 85) | top | {"UNK": 920, "TOTAL": 10_120}}))
+    assert dataset.values("population", 2020)[0] == pytest.approx([110] * 85 + [770])
+
+
 @pytest.mark.parametrize("top", [{"Y85": 90}, {"Y85": 90, "TOTAL": 50_000}])
 def test_ages_that_merely_stop_are_a_gap(load, top):
     with pytest.raises(InputError, match="no value for females aged 86"):

@@ -140,3 +140,24 @@ def test_the_files_as_issued(reference):
     japan = load_data("JP", folder / "jmd_deaths_1x1.txt")
     assert japan.values("deaths", 2020)[0].sum() == pytest.approx(665_921.02, abs=0.01)
     assert load_data("NO", folder / "hmd_norway_births.txt").values("newborns", 2020)[0] == 25_916
+
+
+def triangles(without=()):
+    """Deaths in 2000: 1 woman in each lower triangle and 2 in each upper, and ten times the men."""
+    lines = ["Bulgaria, Deaths (Lexis triangle)", "", "Year Age Cohort Female Male Total"]
+    for age in range(110):
+        for n, cohort in ((1, 2000 - age), (2, 1999 - age)):
+            if (age, cohort) not in without:
+                lines.append(f"2000 {age} {cohort} {n} {10 * n} {11 * n}")
+    return "\n".join([*lines, "2000 110+ . 4 40 44"])
+
+
+def test_a_square_is_its_two_triangles_and_the_open_age_has_one_line(load):
+    found = load(triangles()).values("deaths", 2000)
+    assert found.tolist() == [[3] * 110 + [4], [30] * 110 + [40]]
+
+
+@pytest.mark.parametrize(("age", "cohort"), [(40, 1960), (40, 1959), (109, 1890)])
+def test_a_lone_triangle_is_not_taken_for_its_square(load, age, cohort):
+    with pytest.raises(InputError, match=f"no value for females aged {age}"):
+        load(triangles(without=[(age, cohort)]))
