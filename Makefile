@@ -7,7 +7,7 @@ READY := .venv/.installed
 EDITION_COUNTRIES := BG EL ES IT PT
 EDITION_DATA := _build/downloads
 
-.PHONY: book edition test test-book lint
+.PHONY: book edition test test-quick test-book lint
 
 # Options for `popmodel build` go in ARGS: make book ARGS="-p country ES"
 book: $(READY)
@@ -28,6 +28,10 @@ edition: $(READY)
 
 test: $(READY)
 	$(BIN)/python -m pytest $(ARGS)
+
+# All but the slow tests, in about a minute.
+test-quick: $(READY)
+	$(BIN)/python -m pytest -m "not slow" $(ARGS)
 
 # Opens every page of the built book in Chromium or Chrome.
 test-book: $(READY)

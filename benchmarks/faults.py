@@ -3,7 +3,10 @@
 Usage: python benchmarks/faults.py [PART_OF_A_PATH ...] [--sample N] [--again OUTPUT] [--list]
 
 Faults come from the syntax tree: a sign turned, a product made a quotient, a term of a sum doubled,
-a number changed. Each default of ``Calibration`` is changed too; choose those with ``settings``.
+a number changed. A reader's work is mostly decisions, so there a comparison is also reversed, and
+``and`` and ``or`` are exchanged.
+
+Each default of ``Calibration`` is changed too; choose those with ``settings``.
 So are the learned priors that a demographer can judge; choose those with ``priors.csv``.
 Checks on arguments, messages and displays are left alone. A fault that survives needs a test,
 unless it changes nothing but a numerical guard, or nothing at all.
@@ -17,7 +20,6 @@ import argparse
 import ast
 import copy
 import gc
-import importlib.util
 import os
 import random
 import re
@@ -27,6 +29,7 @@ import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, is_dataclass, replace
 from math import inf, log
 from pathlib import Path
@@ -36,40 +39,74 @@ import pytest
 
 PROJECT = Path(__file__).resolve().parents[1]
 SETTINGS = "settings"
-TABLE = "../data/priors.csv"
-CALIBRATED = "forecast/models/calibrated"
-# For each group of files in the package, the tests that must notice its faults.
+TABLE = "data/priors.csv"
+FORECAST = "popmodel/forecast"
+CALIBRATED = f"{FORECAST}/models/calibrated"
+FORMATS = "poptables/formats"
+# For each group of the project's files, the tests that must notice its faults, below tests/.
 TESTS_OF = {
     SETTINGS: f"{CALIBRATED}/test_calibration.py {CALIBRATED}/test_m[io][gr]*.py",
     TABLE: f"{CALIBRATED}/test_priors.py data/test_learn_priors.py",
-    "../data/prior_cases.py ../data/prior_likelihood.py": "data/test_learn_priors.py",
-    "curves/adaptation.py": "curves/test_adaptation.py",
-    "curves/dynamics.py curves/process.py": "curves/test_process*.py",
-    "curves/series.py curves/model.py": "curves/test_*_closed_forms.py",
-    "branching/step.py branching/draws.py branching/residual.py": "branching/test_*step*.py",
-    "forecast/models/*.py": f"forecast/models/test_*_closed_forms.py {CALIBRATED}/test_[cr]*.py",
-    **{
-        f"{CALIBRATED}/{name}.py": f"{CALIBRATED}/test_{name}.py"
-        for name in ("indices", "movers", "priors", "remarks", "transition")
-    },
-    f"{CALIBRATED}/calibration.py": f"{CALIBRATED}/test_calibration.py {CALIBRATED}/test_mort*.py",
-    f"{CALIBRATED}/fertility.py": f"{CALIBRATED}/test_fertility.py {CALIBRATED}/test_remarks.py",
+    "data/prior_cases.py data/prior_likelihood.py": "data/test_learn_priors.py",
+    "popmodel/curves/process.py": (
+        "popmodel/curves/test_process*.py popmodel/curves/test_adaptation.py"
+    ),
+    "popmodel/curves/series.py popmodel/curves/model.py": (
+        "popmodel/curves/test_*_closed_forms.py popmodel/curves/test_components.py"
+    ),
+    "popmodel/rates/relational.py": (
+        f"popmodel/rates/test_relational.py {CALIBRATED}/test_indices.py"
+    ),
+    "popmodel/branching/step.py popmodel/branching/residual.py": (
+        "popmodel/branching/test_*step*.py"
+    ),
+    "popmodel/branching/fast_step.py popmodel/branching/draws.py": (
+        "popmodel/branching/test_*step*.py"
+    ),
+    f"{FORECAST}/models/*.py popmodel/observed/history.py": (
+        f"{FORECAST}/models/test_*_closed_forms.py {FORECAST}/models/test_own.py "
+        f"{CALIBRATED}/test_[cr]*.py"
+    ),
+    f"{CALIBRATED}/priors.py": f"{CALIBRATED}/test_[cp]*.py {CALIBRATED}/test_mortality.py",
+    f"{CALIBRATED}/fertility.py": f"{CALIBRATED}/test_[frt]*.py",
     f"{CALIBRATED}/migration.py": (
-        f"{CALIBRATED}/test_migration.py {CALIBRATED}/test_calibration.py"
+        f"{CALIBRATED}/test_m[io][gv]*.py {CALIBRATED}/test_calibration.py"
     ),
     f"{CALIBRATED}/mortality.py": f"{CALIBRATED}/test_mo[rd]*.py {CALIBRATED}/test_priors.py",
     f"{CALIBRATED}/model.py": f"{CALIBRATED}/test_[cfr]*.py {CALIBRATED}/test_m[io][gdr]*.py",
-    "forecast/simulation/forward.py forecast/simulation/path_record.py": (
-        "forecast/simulation/test_*_terms.py"
+    f"{FORECAST}/simulation/driver.py {FORECAST}/simulation/rates.py": (
+        f"{FORECAST}/simulation/test_*_terms.py {FORECAST}/models/test_own.py"
     ),
-    "forecast/evaluation/scores.py forecast/evaluation/backtesting.py": (
-        "forecast/evaluation/test_*_terms.py"
+    f"{FORECAST}/simulation/measures.py": (
+        f"{FORECAST}/simulation/test_*_terms.py {FORECAST}/simulation/test_measures.py"
     ),
+    f"{FORECAST}/evaluation/scores.py {FORECAST}/evaluation/backtesting.py": (
+        f"{FORECAST}/evaluation/test_*_terms.py"
+    ),
+    f"{FORECAST}/regions/forward.py {FORECAST}/regions/sharing.py {FORECAST}/regions/model.py": (
+        f"{FORECAST}/regions/test_*_terms.py {FORECAST}/regions/test_adding_up.py"
+    ),
+    f"{FORECAST}/regions/places.py": (
+        f"{FORECAST}/regions/test_*_terms.py {FORECAST}/regions/test_choice_of_regions.py"
+    ),
+    f"{FORMATS}/hmd*.py": f"{FORMATS}/test_hmd.py {FORMATS}/test_formats.py",
+    f"{FORMATS}/eurostat*.py {FORMATS}/data_browser.py {FORMATS}/replies.py": (
+        f"{FORMATS}/test_eurostat.py {FORMATS}/test_formats.py"
+    ),
+    f"{FORMATS}/un*.py": f"{FORMATS}/test_un.py",
+    f"{FORMATS}/cross/*.py": f"{FORMATS}/cross/test_*.py {FORMATS}/test_long_table.py",
 }
 # Functions that check an argument or present a result hold no term of a model.
 CHECKS = re.compile(r"_?check_.*|_require|whole_number|__post_init__")
 PRESENTATION = re.compile(r"summary|report|__repr__|_repr_html_")
 OPPOSITES = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
+REVERSES: dict[type, type] = {
+    ast.Eq: ast.NotEq,
+    ast.Lt: ast.GtE,
+    ast.Gt: ast.LtE,
+    ast.In: ast.NotIn,
+}
+REVERSES |= {reverse: comparison for comparison, reverse in REVERSES.items()}
 # Plausible mistakes, as (series or None, setting, value), beside those made by rule.
 MISTAKES = [
     ("fertility", "mean", -1.0),  # a long-run fertility of 2.7
@@ -155,19 +192,27 @@ def wrong_versions(node: ast.AST) -> Iterator[ast.AST]:
                 yield changed(node, side, ast.BinOp(ast.Constant(2), ast.Mult(), term))
 
 
-def changed(node: ast.AST, name: str, value: ast.AST) -> ast.AST:
+def wrong_decisions(node: ast.AST) -> Iterator[ast.AST]:
+    if isinstance(node, ast.BoolOp):
+        yield changed(node, "op", ast.Or() if isinstance(node.op, ast.And) else ast.And())
+    if isinstance(node, ast.Compare) and type(node.ops[0]) in REVERSES:
+        yield changed(node, "ops", [REVERSES[type(node.ops[0])](), *node.ops[1:]])
+
+
+def changed(node: ast.AST, name: str, value: object) -> ast.AST:
     other = copy.copy(node)
     setattr(other, name, value)
     return other
 
 
-def source_faults(package: Path, path: Path) -> Iterator[Fault]:
+def source_faults(root: Path, path: Path) -> Iterator[Fault]:
     source = path.read_bytes()  # the tree counts columns in bytes
     lines = source.splitlines(keepends=True)
-    place = path.relative_to(package).as_posix()
+    place = path.relative_to(root).as_posix()
     node: Any
     for node in nodes(ast.parse(source)):
-        for wrong in wrong_versions(node):
+        decisions = wrong_decisions(node) if place.startswith(FORMATS) else ()
+        for wrong in (*wrong_versions(node), *decisions):
             above = b"".join(lines[: node.lineno - 1]).decode()
             left = lines[node.lineno - 1][: node.col_offset].decode()
             right = lines[node.end_lineno - 1][node.end_col_offset :].decode()
@@ -212,9 +257,9 @@ def setting_faults() -> Iterator[Fault]:
             yield Fault(SETTINGS, 0, f"{series}.{setting} = {wrong}", settings={series: dynamics})
 
 
-def table_faults(package: Path) -> Iterator[Fault]:
+def table_faults(root: Path) -> Iterator[Fault]:
     """Each wrong prior, in every column of the table."""
-    lines = (package / TABLE).read_text().splitlines()
+    lines = (root / TABLE).read_text().splitlines()
     rows = [line.split(",") for line in lines]
     for setting, term, added in WRONG_PRIORS:
         index = [row[:2] for row in rows].index([setting, term])
@@ -224,14 +269,22 @@ def table_faults(package: Path) -> Iterator[Fault]:
 
 
 def change_defaults(settings: Mapping[str, Any]) -> None:
+    """Wrong defaults are marked as the right ones are, or they would count as a user's choice."""
     from popmodel.curves import Dynamics
     from popmodel.forecast import Calibration
+    from popmodel.forecast.models.calibrated.priors import _Default, as_default
 
     defaults = vars(Calibration())
     for name, value in settings.items():
         # The package has been loaded afresh since the fault was made, and its classes with it.
-        defaults[name] = Dynamics(**vars(value)) if is_dataclass(value) else value
-        setattr(Calibration, name, defaults[name])
+        if is_dataclass(value):
+            fields = vars(value).items()
+            plain: dict[str, Any] = {k: float(x) if isinstance(x, float) else x for k, x in fields}
+            value = as_default(Dynamics(**plain))
+        elif isinstance(defaults[name], _Default):
+            value = _Default(value)
+        defaults[name] = value
+        setattr(Calibration, name, value)
     Calibration.__init__.__defaults__ = tuple(defaults.values())
 
 
@@ -266,6 +319,7 @@ class FirstFailure:
 
 def run_tests(tests: Sequence[Path], *plugins: object) -> int:
     options = ["-x", "-q", "--tb=no", "--assert=plain", "-p", "no:cacheprovider"]
+    options += ["-k", "not dask"]  # a cluster would outlive a child that runs out of time
     return pytest.main([*options, *map(str, tests)], plugins=list(plugins))
 
 
@@ -294,6 +348,31 @@ def try_in_child(fault: Fault, tests: Sequence[Path], *plugins: object) -> int:
         os._exit(status)
 
 
+@contextmanager
+def in_place(path: Path, source: str) -> Iterator[None]:
+    """Give a file another source for a while, with none of the code that was compiled from it.
+
+    Python and numba know a source only by its time and size, which two faults may share. Afterwards
+    the file has its own time and caches back, so that later faults need not compile it again.
+    """
+
+    def caches() -> list[Path]:
+        return list(path.parent.glob(f"__pycache__/{path.stem}.*"))
+
+    kept = {file: (file.read_bytes(), file.stat()) for file in (path, *caches())}
+    for file in caches():
+        file.unlink()
+    path.write_bytes(source.encode())
+    try:
+        yield
+    finally:
+        for file in caches():
+            file.unlink()
+        for file, (content, status) in kept.items():
+            file.write_bytes(content)
+            os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
 def catcher(fault: Fault, root: Path, tests: Sequence[Path], order: Order) -> str | None:
     """The test that notices a fault, or None if it survives."""
     failure = root / "failure.txt"
@@ -301,45 +380,47 @@ def catcher(fault: Fault, root: Path, tests: Sequence[Path], order: Order) -> st
     if fault.settings:
         status = try_in_child(fault, tests, order, FirstFailure(failure))
     else:
-        path = root / "popmodel" / fault.place
-        original = path.read_bytes()
-        Path(importlib.util.cache_from_source(str(path))).unlink(missing_ok=True)
-        path.write_bytes(fault.source.encode())
-        status = try_in_child(fault, tests, order, FirstFailure(failure))
-        path.write_bytes(original)
+        with in_place(root / fault.place, fault.source):
+            status = try_in_child(fault, tests, order, FirstFailure(failure))
     if status == pytest.ExitCode.OK:
         return None
     return failure.read_text() or ("out of time" if status < 0 else "an error on import")
 
 
+def matches(folder: Path, patterns: str) -> list[Path]:
+    """The files of each pattern in turn. One that has none would silently test less."""
+    files = []
+    for pattern in patterns.split():
+        found = sorted(folder.glob(pattern))
+        if not found:
+            sys.exit(f"No file matches {pattern}. Bring TESTS_OF up to date.")
+        files += found
+    return files
+
+
 def faults_and_tests(root: Path) -> Iterator[tuple[Fault, list[Path]]]:
-    package = root / "popmodel"
     for patterns, tests in TESTS_OF.items():
-        files = [file for each in tests.split() for file in sorted((root / "tests").glob(each))]
-        if not files:
-            sys.exit(f"No test matches {tests}. Bring TESTS_OF up to date.")
+        files = matches(root / "tests", tests)
         if patterns == TABLE:
-            yield from ((fault, files) for fault in table_faults(package))
-            continue
-        if patterns == SETTINGS:
+            yield from ((fault, files) for fault in table_faults(root))
+        elif patterns == SETTINGS:
             yield from ((fault, files) for fault in setting_faults())
-            continue
-        for pattern in patterns.split():
-            paths = sorted(package.glob(pattern))
-            if not paths:
-                sys.exit(f"No file matches {pattern}. Bring TESTS_OF up to date.")
-            for path in paths:
-                yield from ((fault, files) for fault in source_faults(package, path))
+        else:
+            for path in matches(root, patterns):
+                yield from ((fault, files) for fault in source_faults(root, path))
 
 
 def enter_copy(root: Path) -> None:
-    for folder in ("popmodel", "tests", "data"):
-        shutil.copytree(PROJECT / folder, root / folder, ignore=shutil.ignore_patterns("*.pyc"))
+    caches = shutil.ignore_patterns("__pycache__")
+    for folder in ("popmodel", "poptables", "popbook", "tests", "data"):
+        shutil.copytree(PROJECT / folder, root / folder, ignore=caches)
     shutil.copy(PROJECT / "pyproject.toml", root)
     os.chdir(root)
     sys.path.insert(0, str(root))
     sys.dont_write_bytecode = False
-    os.environ.pop("POPMODEL_REFERENCE_DATA", None)
+    for name in ("POPMODEL_REFERENCE_DATA", "NUMBA_CACHE_DIR", "PYTHONPYCACHEPREFIX"):
+        os.environ.pop(name, None)
+    os.environ.update(PYTHONPATH=str(root))  # for the processes that tests start
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     os.environ.update(PYTEST_DISABLE_PLUGIN_AUTOLOAD="1", PYTEST_DEBUG_TEMPROOT=str(root))
 
