@@ -3,6 +3,10 @@
 Usage: python benchmarks/calibration.py TASK [DATA]
 
     annual, counties, states, countries    one protocol, beside the rivals
+    decades                                the countries again, to 40 years ahead
+    recent                                 from 2020 to the UN's estimates for 2023
+    futures                                every country after 50 and 200 years: is any impossible?
+    findings                               what the checks find in data that are taken to be sound
     made-up                                places whose true rates are known
     ideas                                  every protocol, with one idea taken out at a time
     shocks                                 an invented pandemic or census before the base date
@@ -21,12 +25,25 @@ import pandas as pd
 from joblib import Parallel, delayed
 from protocols import PROTOCOLS, made_up_case, places_of
 
-from popmodel import Dataset, backtest, fit_model, simulate
-from popmodel.forecast import Backtest, CalibratedModel, Calibration
+from popmodel import Dataset, backtest, fit_model, load_data, simulate
+from popmodel.forecast import Backtest, CalibratedModel, Calibration, data_findings
 from popmodel.forecast.models.calibrated.model import described
+from popmodel.sources import bundled_countries
 from poptables.countries import identify
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from futures import LONG_LIVED, far_ahead, impossible
+from places import make_place
+
 KINDS = ("closed", "university", "retirement", "inflow", "outflow")
+TEN_YEARS = {name: each for name, each in PROTOCOLS.items() if name != "decades"}
+UN_ANNUAL = {
+    "total_fertility": "tfr",
+    "life_expectancy_female": "e0F",
+    "life_expectancy_male": "e0M",
+    "births": "births",
+    "deaths": "deaths",
+}
 
 
 def show(title: str, result: Backtest, measure: str = "total") -> None:
@@ -44,6 +61,9 @@ def protocol(name: str, data: Path) -> None:
     if name == "countries":
         for measure in result.cases["measure"].unique():
             print(measure, result.scores(measure, by="size").round(1), sep="\n")
+    elif name == "decades":
+        for measure in ("total", "total_fertility", "life_expectancy_male"):
+            print(measure, result.scores(measure, by="size").loc["calibrated"].round(1), sep="\n")
     elif name != "annual":
         every_second = result.cases["country"].unique()[1::2]
         cases = result.cases[result.cases["country"].isin(every_second)]
@@ -67,7 +87,7 @@ def made_up(_: Path) -> None:
 
 def ideas(data: Path) -> None:
     for title, settings in ({"As it is": Calibration()} | Calibration().alternatives()).items():
-        for name, each in PROTOCOLS.items():
+        for name, each in TEN_YEARS.items():
             places = places_of(name, data)[:: 3 if name == "countries" else 1]
             result = each.run(places, calibration=settings, paths=500, rivals=False, horizons=[10])
             measures = ("total", "0-14", "18-24", "65+")
@@ -120,9 +140,56 @@ def long_run(data: Path) -> None:
     print("Ours over the UN's median", (table["ours"] / table["Med"]).describe(), sep="\n")
 
 
+def _in_2023(dataset: Dataset) -> pd.DataFrame:
+    """By measure, the interval and median. Two steps from July to July straddle the year."""
+    draws = simulate(fit_model(dataset), horizon=4, paths=1000, workers=1).draws
+    values = {name: draws[name][:, 3] for name in UN_ANNUAL}
+    values |= {name: draws[name][:, 3:].mean(axis=1) / 1000 for name in ("births", "deaths")}
+    table = pd.DataFrame(values).quantile([0.05, 0.5, 0.95]).T
+    table.columns = ["lower", "median", "upper"]
+    return table.assign(country=dataset.country.code, population=draws["total"][0, 0])
+
+
+def recent(data: Path) -> None:
+    tables = Parallel(-1)(map(delayed(_in_2023), places_of("countries", data)))
+    cases = pd.concat(tables).reset_index(names="measure").assign(model="calibrated", horizon=3)
+    actual = {}
+    for measure, file in UN_ANNUAL.items():
+        theirs = pd.read_csv(data / f"un-annual/{file}.txt", sep="\t")
+        for name, value in zip(theirs["country"], theirs["2023"], strict=True):
+            actual[measure, identify(name).code] = value
+    cases["actual"] = [actual.get(key) for key in zip(cases.measure, cases.country, strict=True)]
+    result = Backtest("calibrated", 90, cases.dropna(), "")
+    for measure in UN_ANNUAL:
+        show("2020 to 2023", result, measure)
+    print(result.scores("total_fertility", by="size").round(1))
+
+
+def futures(_: Path) -> None:
+    codes = [country.code for country in bundled_countries()]
+    table = pd.concat(Parallel(-1)(map(delayed(far_ahead), codes)), ignore_index=True)
+    lives = table[table["measure"].str.startswith("life") & (table["today"] > LONG_LIVED)]
+    gain = (lives["lower"] - lives["today"]).groupby(lives["horizon"])
+    print("Life expectancy's lower bound less today's", gain.describe().round(1), sep="\n")
+    faults = impossible(table)
+    print(f"Impossible: {len(faults)} of {len(table)}", faults.to_string(), sep="\n")
+    sys.exit(len(faults) > 0)
+
+
+def findings(data: Path) -> None:
+    made_up = [make_place(*case) for case in product([400, 5000, 100_000], KINDS, range(5))]
+    groups = {name: places_of(name, data) for name in TEN_YEARS}
+    groups["made-up"] = [load_data(place.name, place.table()) for place in made_up]
+    for name, datasets in groups.items():
+        table = pd.concat([data_findings(dataset) for dataset in datasets])
+        print(f"{name}: {len(table)} in {len(datasets)} places")
+        for place, found in zip(table["place"], table["found"], strict=True):
+            print(f"  {place}: {found}")
+
+
 def ranges(data: Path) -> None:
     rows = []
-    for name, each in PROTOCOLS.items():
+    for name, each in TEN_YEARS.items():
         result = each.run(places_of(name, data), paths=300, rivals=False, horizons=[10])
         cases = result.table().set_index(["country", "base_year"])
         datasets = {dataset.country.code: dataset for dataset in places_of(name, data)}
@@ -144,6 +211,9 @@ TASKS = {
     "ideas": ideas,
     "shocks": shocks,
     "long-run": long_run,
+    "recent": recent,
+    "futures": futures,
+    "findings": findings,
     "ranges": ranges,
 }
 

@@ -49,6 +49,7 @@ PROTOCOLS = {
         "regions/australia_states.csv.gz", [1990, 1995, 2000, 2005], [5, 10, 15], 2000
     ),
     "countries": Protocol(None, [1990, 2000, 2010], [10], 500),
+    "decades": Protocol(None, [1980, 1990, 2000, 2010], [10, 20, 30, 40], 300),
 }
 
 

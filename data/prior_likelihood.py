@@ -9,11 +9,13 @@ from prior_settings import ASSUMED, LEARNED, LOWEST
 from prior_standards import Table
 from scipy import stats
 from scipy.optimize import minimize
+from scipy.special import logit
 
 from popmodel._types import Array
 from popmodel.curves import Dynamics
 from popmodel.curves.process import observation_matrix
 from popmodel.forecast.models.calibrated import fertility
+from popmodel.forecast.models.calibrated.mortality import SETBACK_YEARS
 from popmodel.forecast.models.calibrated.priors import setting
 from popmodel.observed.standards import Learned
 
@@ -71,7 +73,8 @@ class Batch:
         joining = np.array([np.interp(steps, ahead, one) for one in np.eye(len(ahead))])
         plain = np.c_[known[:, -1] - delay[:, -1], centre] @ joining
         yearly = fertility.delayed(plain.T, known[:, -1], delay[:, -1], *shape)
-        return yearly[ahead[1:] - 1].T, scale, freedom
+        reach = self.setting(table, "mean_spread")[:, None] * (1 - shape[1] ** ahead[1:])
+        return yearly[ahead[1:] - 1].T, np.hypot(scale, reach), freedom
 
     def _conditioned(self, table: Learned, known: Array) -> tuple[Array, Array, Array]:
         n = self.past
@@ -85,7 +88,7 @@ class Batch:
         explained = (with_future * solved[..., 1:]).sum(axis=1)
         unexplained = np.einsum("chh->ch", covariances[:, n:, n:]) - explained
 
-        weight = self.setting(table, "prior_years") / (self.years[1] - self.years[0])
+        weight = self.setting(table, "prior_years") / np.diff(self.years).min()
         own_squares = (solved[..., 0] * departures).sum(axis=1)
         squares = weight * self.setting(table, "scale") ** 2 + own_squares
         freedom = weight + n - (self.setting(table, "retention", 1) == 1)
@@ -129,6 +132,14 @@ def learn_series(series: str, cases: Sequence[Case]) -> Table:
 
     name = f"{series}.scale"
     return best | _minimised(score, {name: best[name]}, step=1e-2)
+
+
+def learn_recovery(setbacks: Array, changes: Array) -> Table:
+    """The yearly share of a setback in mortality that is made good, from the next decade."""
+    above = setbacks > 0
+    in_a_decade = -stats.linregress(setbacks[above], changes[above]).slope
+    yearly = 1 - (1 - in_a_decade) ** (1 / SETBACK_YEARS)
+    return {"mortality.recovery": {"constant": float(logit(yearly))}}
 
 
 def _minimised(loss: Callable[[Table], float], start: Table, step: float) -> Table:

@@ -33,6 +33,7 @@ LEARNED: Table = {
     "migration_by_age.tail_freedom": terms(1.5),
     "fertility.scale": terms(-4, "size", "fertility"),
     "fertility.mean": terms(-1.7),
+    "fertility.mean_spread": terms(np.log(0.2)),
     "fertility.retention": terms(logit(0.97)),
     "fertility.width": terms(0.4),
     "fertility.fast_coefficient": terms(logit(0.8)),

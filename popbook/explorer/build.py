@@ -15,7 +15,7 @@ from popbook.explorer.places import Place, choose_places, other_names
 from popbook.notebooks.cache import files_named
 from popmodel._running import in_jobs
 from popmodel.errors import InputError
-from popmodel.forecast.models.base import LONGEST_TESTED
+from popmodel.forecast.models.base import USUAL_HORIZON
 from popmodel.sources import load_data
 from poptables.countries import distinct_labels
 from poptables.folders import cache_folder
@@ -83,7 +83,7 @@ def _contents(tasks: list[Task]) -> dict[str, Any]:
         "places": places,
         "measures": {key: measure._asdict() for key, measure in MEASURES.items()},
         "ages": PYRAMID_AGES.tolist(),
-        "tested": LONGEST_TESTED,
+        "opening": USUAL_HORIZON,
         "baseYear": tasks[0].base_year,
     }
 

@@ -10,7 +10,7 @@ from popbook.page.setup import _without_folders as without_folders
 from popmodel._types import Array
 from popmodel.errors import InputError
 from popmodel.forecast import Forecast, base_years, fit_model, simulate
-from popmodel.forecast.models.base import LONGEST_TESTED
+from popmodel.forecast.models.base import USUAL_HORIZON, longest_tested
 from popmodel.forecast.models.fit import MODELS
 from popmodel.forecast.simulation.summaries import quantiles
 from popmodel.observed.history import choose_base_year
@@ -63,7 +63,7 @@ def place_numbers(dataset: Dataset, paths: int, seed: int, base_year: int | None
     ends = {year: min(last_counted, year + _LONGEST_HORIZON) for year in _earlier(dataset, latest)}
     if base_year in base_years(dataset):
         ends.setdefault(base_year, min(last_counted, base_year + _LONGEST_HORIZON))
-    ends[latest] = int(np.clip(LAST_YEAR, latest + LONGEST_TESTED, latest + _LONGEST_HORIZON))
+    ends[latest] = int(np.clip(LAST_YEAR, latest + USUAL_HORIZON, latest + _LONGEST_HORIZON))
 
     forecasts: dict[int, dict[str, Any]] = {year: {} for year in ends}
     any_forecast = None
@@ -88,6 +88,7 @@ def place_numbers(dataset: Dataset, paths: int, seed: int, base_year: int | None
         "paths": paths,
         "seed": seed,
         "latest": latest,
+        "tested": longest_tested(dataset),
         "past": {measure: _past(any_forecast, measure, first_year) for measure in MEASURES},
         "pyramids": _counted_pyramids(dataset, first_year),
         "un": _by_year(un_totals),

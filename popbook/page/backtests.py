@@ -62,4 +62,4 @@ def _contents(dataset: Dataset) -> list[Any]:
     arrays = {name: (each.dims, each.values) for name, each in dataset.arrays.variables.items()}
     parent = None if dataset.parent is None else _contents(dataset.parent)
     labels = dataset.country, dataset.reference_date, dataset.origins, dataset.breaks
-    return [arrays, parent, repr(labels)]
+    return [arrays, parent, repr(labels), dataset._treatments]

@@ -15,7 +15,7 @@ from typing import NoReturn
 
 import popmodel
 from popmodel.cli import book, files, forecasts, tables
-from popmodel.cli.options import data_argument
+from popmodel.cli.options import data_argument, treat_argument
 from popmodel.errors import BuildError, InputError
 
 __all__ = ["main"]
@@ -35,6 +35,7 @@ _COMMANDS = (
     (book.build, book.build_arguments, "execute every chapter and build the book"),
 )
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_WITH_CHECKS = ("forecast", "project", "lifetable", "backtest", "check")
 _WITHOUT_DATA = ("fetch", "check", "template")
 
 
@@ -106,6 +107,8 @@ def _parser() -> argparse.ArgumentParser:
         command.set_defaults(action=action)
         if name not in _WITHOUT_DATA:
             data_argument(command)
+        if name in _WITH_CHECKS:
+            treat_argument(command)
         if add_flags:
             add_flags(command)
     return top

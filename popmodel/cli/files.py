@@ -34,7 +34,8 @@ def check_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def check(arguments: Arguments) -> None:
-    print(popmodel.check_data([*(arguments.paths or []), *arguments.data]).report())
+    paths = [*(arguments.paths or []), *arguments.data]
+    print(popmodel.check_data(paths, treat=arguments.treat).report())
 
 
 def template(arguments: Arguments) -> None:

@@ -58,7 +58,7 @@ def forecast(arguments: Arguments) -> None:
         from popmodel.forecast.saving import check_forecast_folder
 
         check_forecast_folder(arguments.out, regional=arguments.regions is not None)
-    options = simulation_options(arguments, "base_year", "horizon", "sources", "migration")
+    options = simulation_options(arguments, "base_year", "horizon", "sources", "migration", "treat")
     place = arguments.country, arguments.data
     result: Forecast | RegionalForecast
     if arguments.regions is None:
@@ -118,12 +118,18 @@ def backtest_arguments(parser: argparse.ArgumentParser) -> None:
     add("--base-years", type=number_list, metavar="Y,Y", help="default: every fifth year from 1975")
     add("--horizons", type=number_list, metavar="H,H", help="default: 5,10,15")
     add("--history", type=int, metavar="YEARS", help="leave out base years with less data before")
+    add("--measure", default="total", metavar="NAME", help="what --csv gives (default: total)")
     migration_argument(parser)
     _regions_argument(parser)
 
 
 def backtest(arguments: Arguments) -> None:
-    more = ("base_years", "horizons", "history", "migration", "regions")
+    from popmodel.forecast.evaluation.scores import check_tested_measure
+
+    measure = arguments.measure
+    check_tested_measure(measure)
+    decimals = "%.6f" if measure.startswith(("total_", "life_")) else "%.1f"
+    more = ("base_years", "horizons", "history", "migration", "regions", "treat")
     models = _model_list(arguments.model)
     options = simulation_options(arguments, *more)
     options["model"] = models
@@ -133,10 +139,10 @@ def backtest(arguments: Arguments) -> None:
     if not arguments.csv:
         print(result.report())
     elif len(models) == 1:
-        print(csv_text(result.table(), "%.1f"), end="")
+        print(csv_text(result.table(measure), decimals), end="")
     else:
-        totals = result.cases.query("measure == 'total'")
-        print(csv_text(totals[["model", *result.table()]], "%.1f"), end="")
+        cases = result.cases[result.cases["measure"] == measure]
+        print(csv_text(cases[["model", *result.table()]], decimals), end="")
 
 
 def _model_list(text: str) -> list[str]:
@@ -177,7 +183,9 @@ def project(arguments: Arguments) -> None:
     if arguments.balance and not arguments.districts:
         raise InputError("--balance needs --districts, between which the moves are to cancel.")
     scenarios = [load_scenario(each) for each in arguments.scenario or VARIANTS]
-    datasets = load_countries(arguments.districts or arguments.country, arguments.data)
+    datasets = load_countries(
+        arguments.districts or arguments.country, arguments.data, treat=arguments.treat
+    )
     options = {
         "base_year": arguments.base_year,
         "to": arguments.to,

@@ -67,3 +67,11 @@ def data_argument(parser: argparse.ArgumentParser) -> None:
         "FILE,sheet=NAME; repeatable (default: the bundled UN data)"
     )
     parser.add_argument("--data", action="append", default=[], metavar="PATH", help=summary)
+
+
+def treat_argument(parser: argparse.ArgumentParser) -> None:
+    summary = (
+        "overrule the checks of the data, as in births:2018=error, deaths:2020-2022=shock, "
+        "population:2011=break, 2018=sound or ages=sound; repeatable"
+    )
+    parser.add_argument("--treat", action="append", metavar="WHAT:YEARS=AS", help=summary)

@@ -36,7 +36,7 @@ def lifetable_arguments(parser: argparse.ArgumentParser) -> None:
 def lifetable(arguments: Arguments) -> None:
     from popmodel.observed.life_tables import whom
 
-    dataset = popmodel.load_data(arguments.country, arguments.data)
+    dataset = popmodel.load_data(arguments.country, arguments.data, treat=arguments.treat)
     make = _forecast_life_table if arguments.forecast else _observed_life_table
     table, heading = make(dataset, arguments)
     if arguments.csv:
@@ -72,9 +72,9 @@ def _observed_life_table(dataset: "popmodel.Dataset", arguments: Arguments) -> _
 
 def _forecast_life_table(dataset: "popmodel.Dataset", arguments: Arguments) -> _HeadedTable:
     from popmodel._checks import whole_number
+    from popmodel.forecast.models.base import LONGEST_HORIZON
     from popmodel.forecast.run import log_cautions
     from popmodel.forecast.simulation.rates import sources_of
-    from popmodel.forecast.models.base import LONGEST_HORIZON
     from popmodel.observed.history import choose_base_year
 
     if arguments.sex == "both":

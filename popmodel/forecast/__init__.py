@@ -37,6 +37,7 @@ from popmodel.observed.history import base_population, base_years
 from popmodel.observed.life_tables import observed_mortality, period_life_table
 from popmodel.observed.migration import MigrationHistory, migration_history
 from popmodel.observed.precision import life_expectancy_interval
+from popmodel.observed.review import data_findings
 
 __all__ = [
     "WORKING_AGES",
@@ -62,6 +63,7 @@ __all__ = [
     "break_even_size",
     "change_over",
     "check_data",
+    "data_findings",
     "expected_population",
     "fertility_curves",
     "fit_at_thesis_time",

@@ -16,7 +16,8 @@ from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.simulation.driver import checked_numbers, simulate
 from popmodel.forecast.simulation.measures import AgeGroup
 from popmodel.forecast.simulation.result import Forecast
-from popmodel.sources import Dataset, load_countries, load_data
+from popmodel.sources import Dataset, load_countries
+from popmodel.sources.treatments import Treatments
 from poptables.countries import distinct_labels
 from poptables.files import DataPaths, as_sources
 
@@ -38,6 +39,7 @@ def forecast_population(
     migration: str = "auto",
     calibration: Calibration | None = None,
     age_groups: Mapping[str, AgeGroup] | None = None,
+    treat: Treatments = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> Forecast:
@@ -73,6 +75,8 @@ def forecast_population(
         Other settings for the calibrated model.
     age_groups
         The groups to keep, by name. By default 0-14, 15-64 and 65+.
+    treat
+        What you know of some years, as in :func:`load_data`.
     workers
         The number of threads, by default one for each core. It has no effect on the result.
     progress
@@ -90,7 +94,7 @@ def forecast_population(
     """
     if isinstance(country, Dataset) and as_sources(data):
         raise InputError("Give either a dataset, or a country and its data files, not both.")
-    dataset = country if isinstance(country, Dataset) else load_data(country, data)
+    [dataset] = load_countries([country], data, treat=treat)
     if progress:
         _log.info("Fitting the model for %s", dataset.country.name)
     forecast = _fit_and_simulate(
@@ -139,7 +143,7 @@ def forecast_countries(
     -------
     The forecasts by country code. A second dataset of one country has a key such as ``"BGR (2)"``.
     """
-    datasets = load_countries(countries, data)
+    datasets = load_countries(countries, data, treat=options.pop("treat", None))
     options["model"] = checked_model(options.get("model", "calibrated"))  # a file is read once
     run = partial(_fit_and_simulate, workers=1, **options)
     forecasts = in_jobs(run, datasets, workers, "Forecasting" if progress else None)
@@ -164,6 +168,7 @@ def forecast_regions(
     migration: str = "auto",
     calibration: Calibration | None = None,
     age_groups: Mapping[str, AgeGroup] | None = None,
+    treat: Treatments = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> RegionalForecast:
@@ -174,8 +179,8 @@ def forecast_regions(
 
     Parameters
     ----------
-    name, data, regions
-        The whole, the files and the regions, as in :func:`load_regions`.
+    name, data, regions, treat
+        The whole, the files, the regions and what you know of them, as in :func:`load_regions`.
     model, base_year, horizon, paths, level, sources, seed, migration, calibration, age_groups
         As in :func:`forecast_population`. The base year must suit every region.
     workers, progress
@@ -193,7 +198,7 @@ def forecast_regions(
     True
     """
     checked_numbers(horizon, paths, seed, level)  # before the fits, which may take minutes
-    places = load_regions(name, data, regions)
+    places = load_regions(name, data, regions, treat=treat)
     running: dict[str, Any] = {"workers": workers, "progress": progress}
     fitted = fit_regions(
         places, model, base_year=base_year, migration=migration, calibration=calibration, **running

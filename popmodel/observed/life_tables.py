@@ -11,11 +11,13 @@ from popmodel.errors import InputError, spans
 from popmodel.observed.borrowing import borrowed_mortality
 from popmodel.observed.counts import about, too_few_deaths
 from popmodel.observed.mortality import open_up_old_ages, pooled_mortality
+from popmodel.observed.review import review
 from popmodel.observed.sexes import first_counted_age, sex_weights, weighted_rates, with_both_sexes
 from popmodel.rates import CompletedRates, LifeTable, life_table, life_table_from_probabilities
 from popmodel.rates.old_ages import complete_published_rates
 from popmodel.sources import Dataset
 from popmodel.sources.dataset import BOTH
+from poptables.table import JULY
 
 _MANY_ZEROS = 0.25  # as a share of the ages
 
@@ -64,7 +66,8 @@ def period_life_table(dataset: Dataset, year: int, sex: str) -> LifeTable:
     Returns
     -------
     The life table, to age 110+, or to the last age of values that are used as given. Its ``notes``
-    say what was borrowed, if the deaths were too few to stand alone, and what was filled in.
+    say what the checks of :func:`data_findings` found in that year, what was borrowed if the
+    deaths were too few to stand alone, and what was filled in.
 
     Examples
     --------
@@ -74,7 +77,12 @@ def period_life_table(dataset: Dataset, year: int, sex: str) -> LifeTable:
     """
     quantities = life_table_quantities(dataset, year, sex)
     if "deaths" in quantities:
-        table = _from_counts(dataset, year, sex)
+        checked, findings = checked_for(dataset, year)
+        try:
+            table = _from_counts(checked, year, sex)
+        except InputError as error:
+            raise InputError(" ".join([str(error), *findings])) from None
+        table = replace(table, notes=(*findings, *table.notes))
     else:
         with about(dataset, f"{whom(sex)}, {year}"):
             table = published_life_table(dataset, year, sex)
@@ -83,6 +91,22 @@ def period_life_table(dataset: Dataset, year: int, sex: str) -> LifeTable:
     if year in periods:
         return replace(table, notes=(f"The table is that of {periods[year]}.", *table.notes))
     return table
+
+
+def checked_for(dataset: Dataset, year: int) -> tuple[Dataset, list[str]]:
+    """The data for one year's table, as the checks mend them, and the findings on that year."""
+    checked = review(dataset)
+    is_kept = year in checked.mended.years("deaths") or year not in dataset.years("deaths")
+    counts = {year, year + (dataset.reference_date != JULY)}
+    sentences = []
+    for each in checked.findings:
+        own_years = counts if each.quantity == "population" else {year}
+        if each.quantity != "births" and own_years & set(each.years):
+            as_given = not is_kept or each.check in ("shock", "future")
+            sentences.append(
+                each.sentence("This table shows the year as given." if as_given else None)
+            )
+    return checked.mended if is_kept else dataset, sentences
 
 
 def whom(sex: str) -> str:

@@ -16,7 +16,7 @@ from popmodel.observed.counts import (
     is_modelled,
     too_few_deaths,
 )
-from popmodel.observed.life_tables import life_table_quantities, period_life_table
+from popmodel.observed.life_tables import checked_for, life_table_quantities, period_life_table
 from popmodel.observed.mortality import open_up_old_ages, pooled_mortality
 from popmodel.observed.sexes import sex_weights, weighted_rates, with_both_sexes
 from popmodel.rates import LifeTable, complete_death_rates, life_table
@@ -64,7 +64,7 @@ def life_expectancy_interval(
             f"are {kind}. Give files of deaths and population."
         )
     table = period_life_table(dataset, year, sex)
-    opened = open_up_old_ages(with_both_sexes(dataset, year, sex))
+    opened = open_up_old_ages(with_both_sexes(checked_for(dataset, year)[0], year, sex))
     weights = sex_weights(opened, year, sex, pooled_mortality(opened, [year]))
     find_variance = _posterior_variance if too_few_deaths(opened, [year]) else _sampling_variance
     variance = find_variance(opened, year, sex, table, weights)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from popmodel._types import MAX_AGE, SEXES
 from popmodel.errors import InputError
 from popmodel.forecast import Backtest, Forecast, Projection
+from popmodel.forecast.evaluation.scores import measure_in_words
 from popmodel.plots.fans import fan_chart, region_fans
 from popmodel.plots.style import (
     BLUE,
@@ -102,7 +103,7 @@ def backtest_chart(backtest: Backtest, measure: str = "total", ax: Axes | None =
     ax.set_xlim(-0.5, len(horizons) - 0.5)
     ax.xaxis.grid(False)
     ax.set_xlabel("Years ahead, with the cases in order of their median's error")
-    subject = "Total" if measure == "total" else f"Aged {measure}"
+    subject = measure_in_words(measure).replace("Ages", "Aged")
     ax.set_ylabel(f"{subject}: forecast less actual (%)")
     # The padding, in heights of text, takes the legend below the axis's label.
     ax.legend(

@@ -21,6 +21,7 @@ class _Snapshot:
 
 def _snapshot(dataset: Dataset) -> _Snapshot:
     contents: list[object] = [dict(dataset.origins), dict(dataset.breaks), dict(dataset.partial)]
+    contents.append(dataset._treatments)
     for name, variable in dataset.arrays.variables.items():
         array = variable.values
         contents.append((name, variable.dims, array.shape, array.dtype, array.tobytes()))

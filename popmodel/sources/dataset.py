@@ -120,6 +120,8 @@ class Dataset:
     parent: "Dataset | None" = None
     partial: Mapping[str, Partial] = field(default_factory=dict)
     periods: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
+    # What the user has said of some years, as in ``load_data``'s ``treat``.
+    _treatments: tuple[str, ...] = field(default=(), kw_only=True)
 
     def years(self, quantity: str) -> list[int]:
         """The years in which a quantity was observed.

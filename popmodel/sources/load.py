@@ -13,6 +13,7 @@ from popmodel.sources.assemble import assemble
 from popmodel.sources.bundled import bundled_countries, un_tables
 from popmodel.sources.dataset import Dataset
 from popmodel.sources.single_ages import Gap, total
+from popmodel.sources.treatments import Treatments, treated
 from poptables.countries import Country, choose_country, eurostat_code, identify, is_country
 from poptables.files import DataPaths, as_sources, describe, find_tables
 from poptables.reading.words import is_total
@@ -24,7 +25,7 @@ _log = logging.getLogger("popmodel")
 _TOLERANCE = 0.02
 
 
-def load_data(country: str, data: DataPaths = None) -> Dataset:
+def load_data(country: str, data: DataPaths = None, *, treat: Treatments = None) -> Dataset:
     """A country's data, from one's own files or else from the bundled UN tables.
 
     Whatever was left out or chosen along the way, down to a file passed over in a folder, is logged
@@ -39,6 +40,11 @@ def load_data(country: str, data: DataPaths = None) -> Dataset:
         A file, a folder or a DataFrame, or a list of them. Each is recognised by its content.
         One that leaves something unsaid takes hints: ``"deaths=file.xlsx,sheet=Table 4"``, or
         ``{"population": frame, "date": "31 December"}``.
+    treat
+        What you know of some years, which overrules the checks of :func:`data_findings`. Births
+        and deaths may be an ``error``, a ``shock`` or ``sound``, and the population an ``error``,
+        a ``break`` or ``sound``: ``["births:2018=error", "deaths:2020-2022=shock"]``. With
+        ``"ages=sound"``, heaped ages are not smoothed.
 
     Returns
     -------
@@ -52,7 +58,7 @@ def load_data(country: str, data: DataPaths = None) -> Dataset:
     >>> round(bulgaria.values("population", 2020).sum())
     6933652
     """
-    return load_countries([country], data)[0]
+    return load_countries([country], data, treat=treat)[0]
 
 
 def load_countries(
@@ -60,6 +66,7 @@ def load_countries(
     data: DataPaths = None,
     *,
     or_bundled: bool = False,
+    treat: Treatments = None,
 ) -> list[Dataset]:
     """Several countries' data, from one reading of the files.
 
@@ -74,6 +81,8 @@ def load_countries(
     or_bundled
         Take a country from the bundled tables if the files cannot give a forecast for it. A table
         without a country column is then not used.
+    treat
+        What you know of some years, as in :func:`load_data`.
 
     Returns
     -------
@@ -119,7 +128,7 @@ def load_countries(
         if dataset.parent is not None:
             said_once.add(dataset.notes[-1])  # every part has the same note on its parent
         datasets[dataset.country] = replace(dataset, notes=(*dataset.notes, *file_notes))
-    return list(datasets.values())
+    return [treated(dataset, treat) for dataset in datasets.values()]
 
 
 def _with_countries(tables: list[Table], notes: list[str]) -> list[Table]:

@@ -14,8 +14,8 @@ from popmodel._checks import whole_number
 from popmodel._running import in_jobs, one_blas_thread
 from popmodel._types import Array
 from popmodel.errors import InputError, spans
-from popmodel.forecast.evaluation.rivals import hamilton_perry, straight_line
-from popmodel.forecast.evaluation.scores import MEASURES, Backtest
+from popmodel.forecast.evaluation.rivals import hamilton_perry, no_change, straight_line
+from popmodel.forecast.evaluation.scores import MEASURES, VITAL_MEASURES, Backtest
 from popmodel.forecast.models.base import LONGEST_HORIZON, FittedModel
 from popmodel.forecast.models.calibrated.priors import Calibration
 from popmodel.forecast.models.fit import Model, checked_model, fit_model
@@ -23,11 +23,13 @@ from popmodel.forecast.regions.forward import simulate_regions
 from popmodel.forecast.regions.model import fit_regions
 from popmodel.forecast.regions.places import RegionNames, Regions, load_regions
 from popmodel.forecast.simulation.driver import MOST_PATHS, simulate_groups
-from popmodel.forecast.simulation.measures import BROAD_GROUPS, AgeGroup, recorded
+from popmodel.forecast.simulation.measures import BROAD_GROUPS, AgeGroup, recorded, recorded_vitals
 from popmodel.forecast.simulation.summaries import checked_level, summarise
-from popmodel.observed.counts import mortality_years
+from popmodel.observed.counts import as_known_in, mortality_years
 from popmodel.observed.history import base_years as usable_base_years
+from popmodel.observed.review import first_checks, last_past_year
 from popmodel.sources import Dataset, joint_credit, load_countries
+from popmodel.sources.treatments import Treatments
 from poptables.countries import distinct_labels
 from poptables.files import DataPaths
 
@@ -81,11 +83,14 @@ def backtest(
     workers: int | None = None,
     progress: bool = False,
     regions: RegionNames | None = None,
+    treat: Treatments = None,
 ) -> Backtest:
     """Forecast each country from each base year, using only what was known then.
 
     Each forecast is the one that :func:`forecast_population` gives for the same seed and paths.
-    Cases that the data cannot supply are left out, with a warning if they were asked for by name.
+    It is tested on the total, four age groups, births, deaths, total fertility and each sex's life
+    expectancy. Cases that the data cannot supply are left out, with a warning if they were asked
+    for by name.
 
     Parameters
     ----------
@@ -112,7 +117,8 @@ def backtest(
         The width of the intervals, in per cent.
     rivals
         Whether to score the thesis's model, a straight line, and Hamilton and Perry's
-        cohort-change ratios too. Where the thesis's model cannot be fitted, a note says so.
+        cohort-change ratios too; and for events and rates, no change. Where the thesis's model
+        cannot be fitted, a note says so.
     calibration
         Other settings for the calibrated model.
     migration
@@ -126,6 +132,8 @@ def backtest(
     regions
         Test the forecasts of :func:`forecast_regions`, for these regions and their whole, whose
         name is then the one country. Each place forecast by itself is one more rival, ``alone``.
+    treat
+        What you know of some years, as in :func:`load_data`.
 
     Returns
     -------
@@ -152,8 +160,14 @@ def backtest(
         history = _ENOUGH_HISTORY if base_years is None else 0
     history = whole_number("history", history, 0)
 
-    together = None if regions is None else load_regions(_one_name(countries), data, regions)
-    places = _regional_places(together) if together else _places(load_countries(countries, data))
+    together = (
+        None if regions is None else load_regions(_one_name(countries), data, regions, treat=treat)
+    )
+    places = (
+        _regional_places(together)
+        if together
+        else _places(load_countries(countries, data, treat=treat))
+    )
     cases = []
     notes = []
     for place in places:
@@ -269,11 +283,10 @@ def _run_together(
         ).places
         for k, case in own_cases.items():
             forecast = forecasts[case.place.name]
-            sizes = np.stack([forecast.draws[measure] for measure in MEASURES], axis=1)
-            tables[k][number] = _tables(sizes, forecast.level)
+            tables[k][number] = _tables(forecast.draws, forecast.level)
     rows = []
     for k, case in enumerate(cases):
-        rows += _scored(case, _observed(case.place.dataset), tables[k])
+        rows += _scored(case, _observed(case), tables[k])
     return rows, list(names.values())
 
 
@@ -296,7 +309,8 @@ def _cases(
     history: int,
 ) -> tuple[list[_Case], list[str]]:
     """The cases that one place's data can supply, and notes on those that they cannot."""
-    counted = place.dataset.require("population")
+    counted = first_checks(place.dataset).mended.require("population")
+    counted = [year for year in counted if year <= last_past_year(place.dataset)]
     usable = _years_with_history(place.dataset, history)
     default_years = [year for year in usable if year % 5 == 0 and year >= _EARLIEST_BASE_YEAR]
     wanted_years = base_years or default_years
@@ -330,7 +344,7 @@ def _run(
 ) -> tuple[list[_Row], list[str], list[str]]:
     """One case's rows, the tested models' names, and a note on any rival that was left out."""
     dataset = case.place.dataset
-    observed = _observed(dataset)
+    observed = _observed(case)
     tables: dict[int | str, _Tables] = {}
     names = []
     for number, fitter in enumerate(fitters):
@@ -349,9 +363,11 @@ def _run(
     return _scored(case, observed, tables), names, notes
 
 
-def _observed(dataset: Dataset) -> dict[str, _Counts]:
-    """Each measure, in the years whose open age does not split its group."""
+def _observed(case: _Case) -> dict[str, _Counts]:
+    """Each group, in the years whose open age does not split it; and the tested years' rates."""
+    dataset = case.place.dataset
     found = {measure: recorded(dataset, measure, group) for measure, group in _MEASURED.items()}
+    found |= recorded_vitals(dataset, [case.base_year + horizon for horizon in case.horizons])
     return {
         measure: {year: float(size) for year, size in sizes.items() if not np.isnan(size)}
         for measure, sizes in found.items()
@@ -364,39 +380,47 @@ def _scored(
     """Each model's rows for one case, which end with the population on the base date."""
     rows = []
     for name, by_measure in tables.items():
-        for measure in MEASURES:
-            rows += _rows(name, case, measure, observed[measure], by_measure[measure])
+        for measure, bounds in by_measure.items():
+            rows += _rows(name, case, measure, observed[measure], bounds)
     population = observed["total"][case.base_year]
     return [(*row, population) for row in rows]
 
 
 def _forecast(case: _Case, fitted: FittedModel, paths: int, seed: int, level: float) -> _Tables:
-    sizes = simulate_groups(fitted, _MEASURED.values(), max(case.horizons), paths, seed)
-    return _tables(sizes, level)
+    draws = simulate_groups(fitted, _MEASURED, max(case.horizons), paths, seed)
+    return _tables(draws, level)
 
 
-def _tables(sizes: Array, level: float) -> _Tables:
-    """From the sizes by path, measure and year."""
-    summary = summarise(sizes, level)
-    bounds = np.stack([summary["lower"], summary["median"], summary["upper"]], axis=-1)
-    return dict(zip(MEASURES, bounds, strict=True))
+def _tables(draws: Mapping[str, Array], level: float) -> _Tables:
+    """From each measure's values by path and year."""
+    tables = {}
+    for measure in (*MEASURES, *VITAL_MEASURES):
+        summary = summarise(draws[measure], level)
+        tables[measure] = np.stack([summary[end] for end in ("lower", "median", "upper")], axis=-1)
+    return tables
 
 
 def _simple_rivals(case: _Case, observed: dict[str, _Counts]) -> dict[str, _Tables]:
     """The rivals that give one number a year, which stands as their median."""
+    dataset = case.place.dataset
     years = case.base_year + np.arange(max(case.horizons) + 1)
-    cohorts = hamilton_perry(case.place.dataset, years, _MEASURED)
-    line = {measure: straight_line(pd.Series(observed[measure]), years) for measure in MEASURES}
+    known = as_known_in(dataset, case.base_year)
+    latest = recorded_vitals(known, [case.base_year - 1, case.base_year])
+    guesses = {
+        "straight line": {m: straight_line(pd.Series(observed[m]), years) for m in MEASURES},
+        "Hamilton-Perry": hamilton_perry(dataset, years, _MEASURED),
+        "no change": {m: no_change(latest[m], years) for m in VITAL_MEASURES},
+    }
 
-    def as_median(guesses: pd.Series) -> Array:
+    def as_median(guess: pd.Series) -> Array:
         bounds = np.full((len(years), 3), np.nan)
-        if len(guesses):  # a rival needs an earlier count
-            bounds[:, 1] = guesses.to_numpy()
+        if len(guess):  # a rival needs an earlier count
+            bounds[:, 1] = guess.to_numpy()
         return bounds
 
     return {
-        name: {measure: as_median(guesses[measure]) for measure in MEASURES}
-        for name, guesses in (("straight line", line), ("Hamilton-Perry", cohorts))
+        name: {measure: as_median(by_measure[measure]) for measure in by_measure}
+        for name, by_measure in guesses.items()
     }
 
 

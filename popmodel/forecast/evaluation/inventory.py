@@ -10,17 +10,19 @@ import pandas as pd
 from popmodel._running import one_blas_thread
 from popmodel.errors import InputError, spans
 from popmodel.forecast.models.fit import fit_model
+from popmodel.observed.findings import findings_table
 from popmodel.observed.history import base_years
+from popmodel.observed.review import review
 from popmodel.sources import Country, Dataset
 from popmodel.sources.assemble import NoCompleteYear
 from popmodel.sources.dataset import label
 from popmodel.sources.load import assemble_own, named_places
+from popmodel.sources.treatments import Treatments, treated
 from poptables.countries import distinct_labels
 from poptables.files import DataPaths, as_sources, find_tables
 from poptables.table import Table
 
 _UNNAMED = Country("any", "the place (no country column)")
-_JUMP = 0.015
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +55,11 @@ class Inventory:
                 rows.append({"country": name, "quantity": label(quantity), **details})
         return pd.DataFrame(rows)
 
+    def findings(self) -> pd.DataFrame:
+        """What the checks find in every place, as in :func:`data_findings`."""
+        by_place = self.datasets.items()
+        return findings_table((name, f) for name, each in by_place for f in review(each).findings)
+
     def report(self) -> str:
         """The same as plain text, with a verdict on each place."""
         ready = [name for name in self.datasets if name not in self.problems]
@@ -73,6 +80,8 @@ class Inventory:
             dataset = self.datasets[name]
             lines += [_quantity_line(dataset, quantity) for quantity in dataset.origins]
             lines += dataset.notes
+            for each in review(dataset).findings:
+                lines.append(f"{'Warning' if each.serious else 'Note'}: {each.sentence()}")
             lines += _life_table_lines(dataset)
         if name in self.problems:
             lines += f"Not enough: {self.problems[name]}".splitlines()
@@ -85,8 +94,8 @@ class Inventory:
 
 
 @one_blas_thread()
-def check_data(data: DataPaths) -> Inventory:
-    """Read every place in some files, and try a fit for each.
+def check_data(data: DataPaths, *, treat: Treatments = None) -> Inventory:
+    """Read every place in some files, check its data, and try a fit.
 
     Tables of one place make one dataset, as in :func:`load_data`. Where two give the same
     quantity, the dataset's notes say which was used.
@@ -95,6 +104,8 @@ def check_data(data: DataPaths) -> Inventory:
     ----------
     data
         Files, folders or DataFrames, with any hints, as for :func:`load_data`.
+    treat
+        What you know of some years, as in :func:`load_data`.
 
     Returns
     -------
@@ -110,7 +121,7 @@ def check_data(data: DataPaths) -> Inventory:
     problems = {}
     for name, place in zip(names, by_place, strict=True):
         try:
-            datasets[name] = assemble_own(place, by_place[place])
+            datasets[name] = treated(assemble_own(place, by_place[place]), treat)
         except NoCompleteYear as error:
             problems[name] = str(error)
             continue
@@ -160,9 +171,7 @@ def _details(dataset: Dataset, quantity: str) -> dict[str, str]:
     years = dataset.years(quantity) or sorted(dataset.partial[quantity].by_year)
     whole_span = range(years[0], years[-1] + 1)
     gaps = set(whole_span) - set(years)
-    breaks = set(dataset.breaks.get(quantity, ()))
-    if quantity == "population" and dataset.years(quantity):
-        breaks.update(_jumps(dataset))
+    breaks = review(dataset).mended.breaks.get(quantity, ())
     return {
         "years": spans(whole_span),
         "gaps": spans(gaps) if gaps else "",
@@ -188,14 +197,3 @@ def _ages(dataset: Dataset, quantity: str) -> str:
     has_value = np.isfinite(observed).any(axis=1)  # by year and age
     open_ages = has_value.sum(axis=1) - 1
     return "0 to " + " or ".join(f"{age}+" for age in sorted(set(open_ages)))
-
-
-def _jumps(dataset: Dataset) -> list[int]:
-    """Years in which the total's growth is over 1.5 points from that of the years around."""
-    years = dataset.years("population")
-    totals = pd.Series([dataset.values("population", year).sum() for year in years], years)
-    totals = totals.reindex(range(years[0], years[-1] + 1))
-    growth = totals / totals.shift() - 1
-    usual = growth.rolling(7, min_periods=3, center=True).median()
-    unusual = (growth - usual).abs() > _JUMP
-    return growth.index[unusual].tolist()

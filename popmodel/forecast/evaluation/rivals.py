@@ -25,6 +25,11 @@ def straight_line(observed: pd.Series, years: Array) -> pd.Series:
     return pd.Series(observed[start] + slope * (years - start), years)
 
 
+def no_change(observed: Mapping[int, float], years: Array) -> pd.Series:
+    """Keep the last value."""
+    return pd.Series(observed[max(observed)], years) if observed else pd.Series(dtype=float)
+
+
 def hamilton_perry(dataset: Dataset, years: Array, groups: Mapping[str, AgeGroup]) -> pd.DataFrame:
     """Each group's size by year, if cohorts go on changing as in the last ten years.
 

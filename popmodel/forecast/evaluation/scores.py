@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from popmodel._plotting import draw
 from popmodel._types import Array
 from popmodel.errors import InputError
+from popmodel.forecast.simulation.measures import OF_RATES
 from popmodel.forecast.simulation.summaries import checked_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MEASURES = ("total", "0-14", "15-64", "18-24", "65+")
+VITAL_MEASURES = ("births", "deaths", *OF_RATES)
 # Each class of size, with the fewest people that it takes.
 _SIZES = {"under 1 million": 0, "1-10 million": 1e6, "10-50 million": 1e7, "over 50 million": 5e7}
 
@@ -54,6 +56,20 @@ def interval_score(
     return width + 2 / alpha * miss
 
 
+def check_tested_measure(measure: str) -> None:
+    """Refuse a measure that backtests do not have."""
+    measures = (*MEASURES, *VITAL_MEASURES)
+    if measure not in measures:
+        raise InputError(f"A backtest has the measures {', '.join(measures)}, not {measure!r}.")
+
+
+def measure_in_words(measure: str) -> str:
+    """As a heading."""
+    if measure[0].isdigit():
+        return f"Ages {measure}"
+    return measure.replace("expectancy_", "expectancy, ").replace("_", " ").capitalize()
+
+
 def _case_scores(cases: pd.DataFrame, level: float) -> pd.DataFrame:
     """Each case's error and score, as shares of the actual number, and whether it was covered."""
     actual = cases["actual"]
@@ -84,8 +100,8 @@ class Backtest:
     cases
         A row for each ``model``, ``country``, ``base_year``, ``horizon`` and ``measure``, with
         the ``actual`` number and the forecast's ``lower``, ``median`` and ``upper``, and the
-        place's ``population`` on the base date. The straight line and Hamilton and Perry's
-        method have no interval.
+        place's ``population`` on the base date. The straight line, Hamilton and Perry's
+        method and no change have no interval.
     credit
         The publishers of the data.
     notes
@@ -104,7 +120,8 @@ class Backtest:
         Parameters
         ----------
         measure
-            ``total``, ``0-14``, ``15-64``, ``18-24`` or ``65+``.
+            ``total``, ``0-14``, ``15-64``, ``18-24`` or ``65+``; or ``births``, ``deaths``,
+            ``total_fertility``, ``life_expectancy_female`` or ``life_expectancy_male``.
 
         Returns
         -------
@@ -129,7 +146,7 @@ class Backtest:
         Parameters
         ----------
         measure
-            ``total``, ``0-14``, ``15-64``, ``18-24`` or ``65+``.
+            As in :meth:`table`.
         by
             ``horizon``; or ``size``, which splits each horizon by the population on the base
             date: under 1, 1-10, 10-50 and over 50 million.
@@ -159,7 +176,7 @@ class Backtest:
         Parameters
         ----------
         measure
-            ``total``, ``0-14``, ``15-64``, ``18-24`` or ``65+``.
+            As in :meth:`table`.
         ax
             The Axes to draw on. By default, those of a new figure.
 
@@ -178,12 +195,11 @@ class Backtest:
         ]
         for measure in self.cases["measure"].unique():
             scores = self.scores(measure).to_string(float_format="{:.2f}".format, na_rep="-")
-            lines += ["\nTotal" if measure == "total" else f"\nAges {measure}", scores]
+            lines += [f"\n{measure_in_words(measure)}", scores]
         return "\n".join(lines)
 
     def _of(self, measure: str) -> pd.DataFrame:
-        if measure not in MEASURES:
-            raise InputError(f"A backtest has the measures {', '.join(MEASURES)}, not {measure!r}.")
+        check_tested_measure(measure)
         return self.cases[self.cases["measure"] == measure]
 
     def __repr__(self) -> str:

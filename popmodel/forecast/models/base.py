@@ -16,14 +16,14 @@ from popmodel._types import Array, Seed
 from popmodel.curves import AR1, Process
 from popmodel.curves.series import Series
 from popmodel.observed.counts import about
-from popmodel.observed.history import (
-    whole_people,
-)
+from popmodel.observed.history import whole_people
 from popmodel.rates import LifeTable, life_table
 from popmodel.sources import Dataset
+from poptables.countries import is_country
 
 LONGEST_HORIZON = 200
-LONGEST_TESTED = 15  # years ahead, in the backtests
+USUAL_HORIZON = 15  # years ahead, to which every kind of place has been backtested
+_TESTED_FOR_COUNTRIES = 40
 
 Row = dict[str, Any]
 
@@ -60,7 +60,7 @@ class FittedModel(ABC):
     sex_ratio
         Boys born for each girl.
     notes
-        What the fit borrowed from other places, in sentences.
+        What the checks found in the data, and what the fit borrowed from other places.
     warnings
         Reasons to doubt its forecasts, such as a shock in the base year.
     """
@@ -224,6 +224,11 @@ class FittedModel(ABC):
 
     def __repr__(self) -> str:
         return f"<FittedModel {self.name!r} for {self.dataset.country.name}, {self.base_year}>"
+
+
+def longest_tested(dataset: Dataset) -> int:
+    """How many years ahead the backtests reach, for this kind of place."""
+    return _TESTED_FOR_COUNTRIES if is_country(dataset.country) else USUAL_HORIZON
 
 
 def series_row(series: Series, years: Sequence[int]) -> Row:

@@ -7,7 +7,8 @@ from popmodel.forecast.models.calibrated.model import CalibratedModel, fit_calib
 from popmodel.forecast.models.calibrated.priors import Calibration
 from popmodel.forecast.models.own import ModelFile, ModelFunction, as_model_file, fit_own
 from popmodel.forecast.models.thesis import ThesisModel, fit_thesis
-from popmodel.observed.history import choose_base_year, known_history
+from popmodel.observed.history import checked_up_to, choose_base_year, findings_since, known_history
+from popmodel.observed.review import MENDING_CHECKS, remarks
 from popmodel.sources import Dataset
 
 MODELS = ("calibrated", "thesis")
@@ -86,7 +87,7 @@ def fit_model(
         return _by_function(model, dataset, choose_base_year(dataset, base_year))
     if model == "thesis" and (calibration or migration not in ("auto", "none")):
         raise InputError("The thesis model has no migration, and takes no calibration.")
-    history = known_history(dataset, base_year, fit_from)
+    history = known_history(dataset, base_year, fit_from, keep_shocks=model == "thesis")
     if model == "thesis":
         return fit_thesis(history, components)
     return fit_calibrated(history, components, migration, calibration or Calibration())
@@ -95,7 +96,9 @@ def fit_model(
 def _by_function(function: ModelFunction, dataset: Dataset, base_year: int) -> FittedModel:
     model = fit_own(function, dataset, base_year)
     if type(model) not in (ThesisModel, CalibratedModel):
-        return model
+        found = findings_since(checked_up_to(dataset, base_year), dataset, base_year, None)
+        notes, warnings = remarks(found, unmended=MENDING_CHECKS)
+        return model._with(notes=(*notes, *model.notes), warnings=(*warnings, *model.warnings))
     # Ours never read their data again, and their settings say what the function chose.
     file = function if isinstance(function, ModelFile) else None
     return model._with(dataset=dataset, _all_years=None, _function=file)

@@ -15,6 +15,7 @@ from popmodel.forecast.models.base import FittedModel, Row, score_rows, summary_
 from popmodel.observed.counts import about, deaths_and_exposure
 from popmodel.observed.history import History
 from popmodel.observed.mortality import completed_rates, open_up_old_ages
+from popmodel.observed.review import remarks
 from popmodel.observed.standards import AGES, FERTILE_AGES, to_fertility_rates
 from popmodel.sources import Dataset
 
@@ -88,6 +89,7 @@ def fit_thesis(history: History, components: int) -> ThesisModel:
         fit_curve_model(history.death_years, AGES, log_rates, components) for log_rates in by_sex
     )
     fertility = fit_curve_model(history.birth_years, FERTILE_AGES, root_rates, components)
+    notes, warnings = remarks(history.findings, unmended=["shock"])
     return ThesisModel(
         dataset=history.dataset,
         base_year=history.base_year,
@@ -95,7 +97,8 @@ def fit_thesis(history: History, components: int) -> ThesisModel:
         sex_ratio=history.known.sex_ratio(),
         mortality=mortality,
         fertility=fertility,
-        warnings=_lost_births(history, root_rates),
+        notes=notes,
+        warnings=(*warnings, *_lost_births(history, root_rates)),
     )
 
 

@@ -1,7 +1,9 @@
 """The cohort-component method of Bulgaria's National Statistical Institute."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +21,8 @@ from popmodel.forecast.regions.forward import controlled_migrants
 from popmodel.forecast.regions.places import sum_of
 from popmodel.forecast.simulation.driver import LONGEST_HORIZON
 from popmodel.observed.counts import as_known_in, last_known_year, mortality_years
-from popmodel.observed.history import base_population
+from popmodel.observed.history import base_population, checked_up_to, findings_since, latest_past
+from popmodel.observed.review import first_checks, remarks
 from popmodel.rates.migration import to_age_at_year_end
 from popmodel.sources import Dataset, joint_credit
 from poptables.countries import distinct_labels, identify
@@ -175,6 +178,7 @@ def project(
     scenario = load_scenario(scenario)
     base_year = _base_year([dataset], base_year)
     to = whole_number("The last year", to, base_year + 1, base_year + LONGEST_HORIZON)
+    dataset = _checked(dataset, base_year, scenario.pooled_years)
     profiles = _yearly_profiles(dataset, scenario, base_year, to)
     sex_ratio = as_known_in(dataset, base_year).sex_ratio()
 
@@ -194,6 +198,15 @@ def project(
         profiles=profiles,
         first_row=first_row,
     )
+
+
+def _checked(dataset: Dataset, base_year: int, pooled_years: int) -> Dataset:
+    """What was known on the base date, mended. The findings on the pooled years are logged."""
+    checked = checked_up_to(dataset, base_year)
+    found = findings_since(checked, dataset, base_year, base_year - pooled_years)
+    for sentence in chain(*remarks(found, unmended=["shock"])):
+        logging.getLogger("popmodel").warning("%s: %s", dataset.country.name, sentence)
+    return checked.mended
 
 
 def _transition(rates: Profiles, sex_ratio: float, first_row: str) -> Transition:
@@ -290,6 +303,7 @@ def _balanced(parts: list[Projection], districts: list[Dataset], name: str) -> l
     """The projections again, with each year's net migrants controlled to those of the whole."""
     first = parts[0]
     base_year, to = first.years[[0, -1]].tolist()
+    districts = [checked_up_to(each, base_year).mended for each in districts]
     whole = sum_of(identify(name), districts)
     sex_ratios = [as_known_in(each, base_year).sex_ratio() for each in districts]
 
@@ -352,7 +366,7 @@ def _last_totals(projection: Projection) -> dict[str, float]:
 def _usable_years(dataset: Dataset) -> set[int]:
     """The years with a population, and with death and fertility rates known by then."""
     first_years = mortality_years(dataset)[:1] + dataset.require("fertility_rate")[:1]
-    counted = dataset.require("population")
+    counted = first_checks(dataset).mended.require("population")
     return {year for year in counted if last_known_year(dataset, year) >= max(first_years)}
 
 
@@ -360,7 +374,7 @@ def _base_year(datasets: list[Dataset], wanted: int | None) -> int:
     """The year asked for, if every dataset can start from it, or by default the last such year."""
     years = set.intersection(*map(_usable_years, datasets))
     if wanted is None and years:
-        return max(years)
+        return latest_past(years, datasets[0])
     if wanted in years:
         return int(wanted)
     names = ", ".join(dataset.country.name for dataset in datasets)

@@ -14,7 +14,7 @@ from popmodel._running import one_blas_thread
 from popmodel._types import FEMALE, Array
 from popmodel.branching import Transition, advance
 from popmodel.branching.step import whole_counts
-from popmodel.forecast.models.base import LONGEST_TESTED
+from popmodel.forecast.models.base import USUAL_HORIZON
 from popmodel.forecast.regions.model import RegionalModel
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.regions.sharing import as_rates, central_path, on_shock_scale
@@ -212,7 +212,7 @@ class _Regions:
         )
         survivors = advance(population, transition).population
         of_whole, of_regions = _net_migrants(rates.migration, rates.arrivals, survivors)
-        if t < LONGEST_TESTED:
+        if t < USUAL_HORIZON:
             central = self._centre.rates["migration"][t] - self._centre.arrival_rates[t]
             by_whole, by_regions = _net_migrants(central, rates.arrivals, survivors)
             of_whole += conceded_migrants(by_regions.sum(axis=0) - by_whole, survivors.sum(axis=0))

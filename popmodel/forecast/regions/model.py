@@ -11,7 +11,7 @@ import pandas as pd
 from popmodel._running import in_jobs, one_blas_thread
 from popmodel._types import FEMALE, Array
 from popmodel.errors import InputError, spans
-from popmodel.forecast.models.base import LONGEST_TESTED, FittedModel
+from popmodel.forecast.models.base import USUAL_HORIZON, FittedModel
 from popmodel.forecast.models.calibrated.priors import Calibration
 from popmodel.forecast.models.fit import Model, checked_model, fit_model
 from popmodel.forecast.models.thesis import ThesisModel
@@ -19,7 +19,7 @@ from popmodel.forecast.regions.places import Regions
 from popmodel.forecast.regions.sharing import Sharing, fit_sharing, shock_sizes
 from popmodel.forecast.simulation.driver import expected_population
 from popmodel.forecast.simulation.rates import draw_rates
-from popmodel.observed.history import base_population, choose_base_year
+from popmodel.observed.history import base_population, choose_base_year, latest_past
 from popmodel.sources import Dataset
 
 _WORTH_A_NOTE = 0.02  # the gap between the regions and the whole, before control
@@ -171,7 +171,7 @@ def _common_base_year(regions: Regions, wanted: int | None) -> tuple[int, list[s
             f"The regions of {regions.name} have no base year in common. Their last are "
             f"{spans(own_years)}, and {limiting} ends first."
         )
-    year = common[-1] if wanted is None else own_years[0]
+    year = latest_past(common, regions.whole) if wanted is None else own_years[0]
     if year == max(own_years):
         return year, []
     return year, [
@@ -187,7 +187,7 @@ def _disagreement(name: str, whole: _Fit, regions: list[_Fit]) -> list[str]:
         return []
     return [
         f"On their own central paths the regions would hold {abs(excess):.0%} "
-        f"{'more' if excess > 0 else 'fewer'} people in {LONGEST_TESTED} years than {name} does on "
+        f"{'more' if excess > 0 else 'fewer'} people in {USUAL_HORIZON} years than {name} does on "
         "its own. They are moved to agree with it, so they are only as good as its forecast."
     ]
 
@@ -208,5 +208,5 @@ def _fit_region(
 
 @one_blas_thread()
 def _measured(model: FittedModel) -> _Fit:
-    people = expected_population(model, LONGEST_TESTED)
+    people = expected_population(model, USUAL_HORIZON)
     return _Fit(model, shock_sizes(model), people)

@@ -15,6 +15,7 @@ from popmodel.observed.history import base_years
 from popmodel.sources import Country, Dataset, Origin, joint_credit, load_countries
 from popmodel.sources.assemble import as_arrays
 from popmodel.sources.load import assemble_own, find_parent, named_places
+from popmodel.sources.treatments import Treatments, treated
 from poptables.countries import choose_country, distinct_labels, identify, is_country
 from poptables.files import DataPaths, as_sources, find_tables
 from poptables.reading.words import is_total
@@ -67,7 +68,9 @@ class Regions:
         return f"<{len(self.parts)} regions of {self.name}>"
 
 
-def load_regions(name: str, data: DataPaths = None, regions: RegionNames = "all") -> Regions:
+def load_regions(
+    name: str, data: DataPaths = None, regions: RegionNames = "all", *, treat: Treatments = None
+) -> Regions:
     """The data of regions and of their whole, from one reading of the files.
 
     If the whole is a place in the data, and the regions are only a part of it, the rest becomes
@@ -83,6 +86,8 @@ def load_regions(name: str, data: DataPaths = None, regions: RegionNames = "all"
     regions
         Names, codes or datasets; or text with commas between the names, in which a name that
         holds a comma takes double quotes; or ``all``, for every place but the whole.
+    treat
+        What you know of some years, as in :func:`load_data`. It applies to every place.
 
     Returns
     -------
@@ -124,6 +129,8 @@ def load_regions(name: str, data: DataPaths = None, regions: RegionNames = "all"
     for note in notes:
         _log.warning(note)
     _, *labels = distinct_labels([name, *(part.country.name for part in parts)])
+    whole = treated(whole, treat)
+    parts = [treated(part, treat) for part in parts]
     by_name = {k: replace(part, parent=whole) for k, part in zip(labels, parts, strict=True)}
     return Regions(name, whole, by_name, tuple(notes), place is not None, _named=(*labels[:named],))
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popmodel._types import Array
-from popmodel.forecast.models.base import LONGEST_TESTED, FittedModel
+from popmodel.forecast.models.base import USUAL_HORIZON, FittedModel
 from popmodel.forecast.simulation.rates import (
     KINDS,
     Rates,
@@ -55,9 +55,9 @@ def shock_sizes(model: FittedModel) -> dict[str, Array]:
     """
     random = random_kinds(model, choose_sources(model, None))
     streams = {kind: np.random.default_rng(k) for k, kind in enumerate(KINDS) if kind in random}
-    trial = on_shock_scale(draw_rates(model, LONGEST_TESTED, _TRIAL_PATHS, streams))
+    trial = on_shock_scale(draw_rates(model, USUAL_HORIZON, _TRIAL_PATHS, streams))
     sizes = {}
-    for source, centre in central_path(model, LONGEST_TESTED).items():
+    for source, centre in central_path(model, USUAL_HORIZON).items():
         mean_shocks = trial[source].mean(axis=0) - centre.mean(axis=0)
         sizes[source] = np.abs(mean_shocks).mean(axis=0)
     return sizes

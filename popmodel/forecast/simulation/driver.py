@@ -22,6 +22,7 @@ from popmodel.forecast.models.base import LONGEST_HORIZON, FittedModel
 from popmodel.forecast.simulation.measures import (
     EVENTS,
     INDICATORS,
+    OF_RATES,
     OTHER_MEASURES,
     WORKING_AGES,
     AgeGroup,
@@ -118,14 +119,13 @@ def simulate(
 
 
 def simulate_groups(
-    model: FittedModel, groups: Iterable[AgeGroup], horizon: int, paths: int, seed: int
-) -> Array:
-    """The same paths as :func:`simulate`, but only the groups' sizes: by path, group and year."""
+    model: FittedModel, groups: Mapping[str, AgeGroup], horizon: int, paths: int, seed: int
+) -> dict[str, Array]:
+    """The same paths as :func:`simulate`, but only of these groups, the events and the rates."""
     run = Run.checked(model, horizon, paths, seed=seed)
-    numbered = {str(number): group for number, group in enumerate(groups)}
-    record = run.empty_record(numbered, pyramid_years=[], indicators=())
+    record = run.empty_record(groups, pyramid_years=[], indicators=OF_RATES)
     _drive_one_place(run, record, workers=1)
-    return record.sizes.swapaxes(0, 1)
+    return record.draws()
 
 
 def expected_population(model: FittedModel, horizon: int = 15) -> Array:

@@ -8,12 +8,14 @@ import numpy as np
 
 from popmodel._checks import whole_number
 from popmodel._running import compiled, paths_last
-from popmodel._types import MAX_AGE, SEXES, Array
+from popmodel._types import FEMALE, MAX_AGE, SEXES, Array
 from popmodel.branching.step import infant_fractions
 from popmodel.errors import InputError, did_you_mean
 from popmodel.forecast.models.base import FittedModel
 from popmodel.observed.life_tables import period_life_table
+from popmodel.observed.review import review
 from popmodel.sources import Dataset
+from poptables.table import JULY
 
 _BUILT_IN = (
     "total",
@@ -255,7 +257,7 @@ class PathRecord:
         people = population.astype(float, copy=False)
         by_path = people.reshape(-1, self.masks.shape[1])
         self.sizes[:, rows, t] = self.masks @ by_path.T
-        if self.indicators:
+        if "median_age" in self.indicators:
             for name, values in of_ages(people).items():
                 self.indicators[name][rows, t] = values
         year = self.base_year + t
@@ -265,18 +267,23 @@ class PathRecord:
     def draws(self) -> dict[str, Array]:
         """Every measure, by path and year."""
         draws = dict(zip(self.names, self.sizes, strict=True))
-        total = draws["total"]
-        working = draws["working_age"]
-        # In place, since a large simulation has no room for more arrays of this size.
-        everyone = np.maximum(total, 1e-300)
-        draws["working_age_share"] = np.divide(working, everyone, out=everyone)
-        others = total - working
-        others.clip(min=1, out=others)
-        draws["working_age_ratio"] = np.divide(working, others, out=others)
+        if "working_age" in draws:
+            draws |= _working_age_measures(draws["total"], draws["working_age"])
         draws.update(zip(EVENTS, self.flows, strict=True))
         for name, values in self.indicators.items():
             draws.setdefault(name, values)  # a user's age group keeps its name
         return draws
+
+
+def _working_age_measures(total: Array, working: Array) -> dict[str, Array]:
+    # In place, since a large simulation has no room for more arrays of this size.
+    everyone = np.maximum(total, 1e-300)
+    others = total - working
+    others.clip(min=1, out=others)
+    return {
+        "working_age_share": np.divide(working, everyone, out=everyone),
+        "working_age_ratio": np.divide(working, others, out=others),
+    }
 
 
 def recorded(dataset: Dataset, measure: str, group: AgeGroup | None) -> dict[int, float]:
@@ -290,8 +297,34 @@ def recorded(dataset: Dataset, measure: str, group: AgeGroup | None) -> dict[int
     if measure == "total_fertility":
         return {year: rates.sum() for year, rates in _by_year(dataset, "fertility_rate").items()}
     if measure in LIFE_EXPECTANCIES:
-        return _life_expectancies(dataset, LIFE_EXPECTANCIES[measure])
+        return _life_expectancies(dataset, LIFE_EXPECTANCIES[measure], dataset.years("deaths"))
     return {}
+
+
+def recorded_vitals(dataset: Dataset, years: Collection[int]) -> dict[str, dict[int, float]]:
+    """Births, deaths and the rates' indicators, in those of these years that the checks trust.
+
+    Events are those of the twelve months to the date. If that is 1 July, they are the mean of two
+    calendar years, or the later one's if the data lack the earlier.
+    """
+    sound = review(dataset).mended
+    fertility = _by_year(sound, "fertility_rate")
+    deaths = {year: by_age.sum() for year, by_age in _by_year(sound, "deaths").items()}
+    births = {}
+    for year, exposure in _by_year(sound, "exposure").items():
+        if year in fertility:
+            births[year] = fertility[year][: exposure.shape[-1]] @ exposure[FEMALE]
+
+    def to_the_date(events: dict[int, float]) -> dict[int, float]:
+        if dataset.reference_date != JULY:
+            return {year: events[year - 1] for year in years if year - 1 in events}
+        return {t: (events.get(t - 1, events[t]) + events[t]) / 2 for t in years if t in events}
+
+    found = {"births": to_the_date(births), "deaths": to_the_date(deaths)}
+    found["total_fertility"] = {year: fertility[year].sum() for year in years if year in fertility}
+    for measure, sex in LIFE_EXPECTANCIES.items():
+        found[measure] = _life_expectancies(dataset, sex, [t for t in years if t in deaths])
+    return found
 
 
 def counted_size(population: Array, group: AgeGroup) -> float:
@@ -307,10 +340,10 @@ def _by_year(dataset: Dataset, quantity: str) -> dict[int, Array]:
     return {year: dataset.values(quantity, year) for year in dataset.years(quantity)}
 
 
-def _life_expectancies(dataset: Dataset, sex: str) -> dict[int, float]:
-    """At birth, in each year whose deaths allow a life table."""
+def _life_expectancies(dataset: Dataset, sex: str, years: Collection[int]) -> dict[int, float]:
+    """At birth, in each of these years whose deaths allow a life table."""
     expectancies = {}
-    for year in dataset.years("deaths"):
+    for year in years:
         with suppress(InputError):
             expectancies[year] = period_life_table(dataset, year, sex).ex[0]
     return expectancies

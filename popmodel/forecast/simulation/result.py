@@ -14,7 +14,7 @@ from popmodel._plotting import draw
 from popmodel._running import one_blas_thread
 from popmodel._types import MAX_AGE, SEXES, Array
 from popmodel.errors import InputError, spans
-from popmodel.forecast.models.base import LONGEST_TESTED, FittedModel
+from popmodel.forecast.models.base import FittedModel, longest_tested
 from popmodel.forecast.models.own import function_record
 from popmodel.forecast.simulation.measures import (
     EVENTS,
@@ -102,18 +102,19 @@ class Forecast:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the model borrowed from other places."""
+        """What the checks found in the data, and what the model borrowed from other places."""
         return self.model.notes
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt this forecast: the model's, and a horizon past what was tested."""
         horizon = len(self.years) - 1
-        if horizon <= LONGEST_TESTED:
+        tested = longest_tested(self.model.dataset)
+        if horizon <= tested:
             return self.model.warnings
         untested = (
-            f"This forecast runs {horizon} years ahead, but the model was tested against what "
-            f"happened only up to {LONGEST_TESTED}. After {self.years[LONGEST_TESTED]}, nobody "
+            f"This forecast runs {horizon} years ahead, but forecasts for such places were tested "
+            f"against what happened only up to {tested}. After {self.years[tested]}, nobody "
             "has checked how often its intervals hold."
         )
         return (*self.model.warnings, untested)
@@ -322,6 +323,7 @@ class Forecast:
         :func:`forecast_regions`, and ``region`` names this one, or is None for the whole.
         """
         model = self.model
+        treat = model.dataset._treatments
         return {
             "country": model.dataset.country.code,
             "model": model.name,
@@ -336,6 +338,7 @@ class Forecast:
             "exact": self.exact,
             "base_population": int(model.population.sum()),
             **model.settings(),
+            **({"treat": list(treat)} if treat else {}),
             **function_record(model._function),
             **self._among,
             "groups": {name: asdict(group) for name, group in self.groups.items()},

@@ -112,7 +112,7 @@
     const counted = tables.countedPyramids(numbers, contents.ages);
     const future = tables.futurePyramids(numbers, contents.ages, from);
     const years = d3.extent([...Object.values(series).flat(), ...counted], (row) => row.year);
-    const opening = from === numbers.latest ? from + contents.tested : series.ours.at(-1)?.year;
+    const opening = from === numbers.latest ? from + contents.opening : series.ours.at(-1)?.year;
     const year = within(years, choice.year ?? opening ?? from);
     const measure = contents.measures[choice.measure];
     view = { place: choice.place, numbers, from, series, counted, future, years, year, measure };
@@ -171,7 +171,7 @@
   function showChart() {
     const { from, years, measure } = view;
     const title = part("title").textContent;
-    const options = { from, years, measure, title, tested: contents.tested, width: part("chart").clientWidth };
+    const options = { from, years, measure, title, tested: view.numbers.tested, width: part("chart").clientWidth };
     const { svg, legend } = drawing.fanChart(view.series, options);
     view.x = svg.scale("x");
     part("chart").replaceChildren(svg);

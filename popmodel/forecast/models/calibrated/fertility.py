@@ -8,7 +8,7 @@ distance above its long-run mean and r the autoregressive coefficient, a year's 
 which is fastest at d = w. Below the mean it is the plain autoregression's -(1 - r) d.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from popmodel.curves.series import correlated_paths
 from popmodel.forecast.models.calibrated.priors import (
     Calibration,
     Terms,
+    changed_fields,
     effective_dynamics,
     is_learned,
     prior_dynamics,
@@ -132,6 +133,10 @@ def fit_fertility(
     observed = past.years, past.level, past.shrunk_level, past.level_error
     years, values, shrunk, error = (each[recent] for each in observed)
     level = fit_transition(years, values, shrunk, error, dynamics, width)
+    if is_learned(calibration, "fertility") and "mean" not in changed_fields(
+        calibration, "fertility"
+    ):
+        level = replace(level, mean_spread=setting(learned, "fertility.mean_spread", terms))
     level_scores = past.shrunk_level[:, None]
     level_model = curve_model(past.years, np.zeros(1), np.ones((1, 1)), level_scores, [level])
 
@@ -167,29 +172,44 @@ def delays(levels: Array, mean: Any, retention: float, width: float) -> Array:
 def delayed(
     plain: Array, level: Any, delay: Any, mean: Any, retention: float, width: float
 ) -> Array:
-    """Continue from the last ``level`` and ``delay``, given the plain autoregression's future."""
+    """Continue from the last ``level`` and ``delay``, given the plain autoregression's future.
+
+    A transition is never undone, so the pull on a path is that of its lowest level so far.
+    """
     levels = np.empty_like(plain)
+    lowest = level
     for t in range(len(plain)):
-        delay = retention * delay + (1 - retention) * pre_transition_gap(level - mean, width)
-        level = levels[t] = plain[t] + delay
+        delay = retention * delay + (1 - retention) * pre_transition_gap(lowest - mean, width)
+        levels[t] = plain[t] + delay
+        lowest = np.minimum(lowest, levels[t])
     return levels
 
 
 @dataclass(frozen=True, eq=False)
 class TransitionProcess(Process):
-    """A process for the level less its delay, whose paths have the delay put back."""
+    """A process for the level less its delay, whose paths have the delay put back.
+
+    The place's own long-run mean is not known. It lies about the learned one, with the standard
+    deviation ``mean_spread``, and a path draws near its own as the start is forgotten.
+    """
 
     width: float
     last_level: float
     last_delay: float
+    mean_spread: float = 0
 
     def forecast(self, horizon: int) -> tuple[Array, Array]:
-        centre, covariance = super().forecast(horizon)
+        centre, covariance = self._plain(horizon)
         return self._delayed(centre), covariance
 
     def run(self, shocks: Array) -> Array:
-        centre, covariance = super().forecast(len(shocks))
+        centre, covariance = self._plain(len(shocks))
         return self._delayed(correlated_paths(centre, covariance, shocks))
+
+    def _plain(self, horizon: int) -> tuple[Array, Array]:
+        centre, covariance = super().forecast(horizon)
+        reach = self.mean_spread * (1 - self.dynamics.retention ** np.arange(1, horizon + 1))
+        return centre, covariance + np.outer(reach, reach)
 
     def _delayed(self, plain: Array) -> Array:
         mean, retention = self.dynamics.mean, self.dynamics.retention

@@ -13,7 +13,7 @@ from popmodel.branching.residual import NO_MIGRATION_FROM
 from popmodel.curves import Dynamics, Process, fit_process
 from popmodel.curves.process import adapt_dynamics
 from popmodel.curves.series import draw_shocks
-from popmodel.forecast.models.base import LONGEST_TESTED
+from popmodel.forecast.models.base import USUAL_HORIZON
 from popmodel.forecast.models.calibrated.priors import (
     Calibration,
     Terms,
@@ -217,12 +217,12 @@ class MigrationModel:
     def _run(self, series: Process, shocks: Array) -> tuple[Array, Array]:
         """From the base date: the central path, and by path the departures from it.
 
-        Past the tested years the centre fades, and so does any spread beyond a typical country's.
+        After 15 years the centre fades, and so does any spread beyond a typical country's.
         """
         centre, covariance = series.forecast(len(shocks))
         surprise = series.run(shocks) - centre[:, None]
-        untested_years = np.arange(len(shocks)) - self.delay - LONGEST_TESTED
-        fading = _LONG_RUN_FADING ** untested_years.clip(min=0)
+        later_years = np.arange(len(shocks)) - self.delay - USUAL_HORIZON
+        fading = _LONG_RUN_FADING ** later_years.clip(min=0)
         usual_share = _USUAL_RATE / np.sqrt(covariance.diagonal().clip(min=_USUAL_RATE**2))
         centre = centre * fading
         surprise *= (usual_share + (1 - usual_share) * fading)[:, None]

@@ -28,15 +28,16 @@ from popmodel.forecast.models.calibrated.migration import (
     usual_migration,
 )
 from popmodel.forecast.models.calibrated.mortality import (
-    PANDEMIC_YEARS,
     PastMortality,
     fit_mortality,
     lowest_log_rates,
     past_mortality,
 )
 from popmodel.forecast.models.calibrated.priors import Calibration, Traits, is_learned
+from popmodel.observed.events import PANDEMIC_YEARS
 from popmodel.observed.history import History
 from popmodel.observed.migration import MigrationHistory, migration_history
+from popmodel.observed.review import remarks
 from popmodel.observed.standards import learned_for, standards_for, to_fertility_rates
 
 _MOST_COMPONENTS = 10
@@ -171,7 +172,7 @@ def fit_calibrated(
     components = min(whole_number("The number of components", components, 1), _MOST_COMPONENTS)
     known = history.known
     population = history.population
-    moves = migration_history(known, migration, since=history.death_years[0])
+    moves = migration_history(history.with_shocks, migration, since=history.death_years[0])
     standards = standards_for(known)
     deaths = past_mortality(
         known, history.death_years, population, standards.mortality, components, calibration
@@ -202,6 +203,7 @@ def fit_calibrated(
         "net migration": (history.base_year - moving.delay, surprise(moving.rate)),
     }
     strangeness = strangeness_of(traits, history, closed=migration == "none")
+    notes, warnings = remarks(history.findings)
     return CalibratedModel(
         dataset=history.dataset,
         base_year=history.base_year,
@@ -213,8 +215,8 @@ def fit_calibrated(
         migration=moving,
         calibration=calibration,
         traits=traits,
-        notes=notes_on(deaths, births, moves, standards.source),
-        warnings=(*shocks_in(surprises), *strangeness),
+        notes=(*notes, *notes_on(deaths, births, moves, standards.source)),
+        warnings=(*warnings, *shocks_in(surprises), *strangeness),
     )
 
 
@@ -238,7 +240,7 @@ def notes_on(
             "The data show no past migration, so its level, ages and uncertainty are all borrowed "
             "from similar countries. For a closed population, set migration to none."
         )
-    return (*notes, *moves.notes)
+    return tuple(notes)
 
 
 def surprise(series: Series, error: float = 0) -> float:

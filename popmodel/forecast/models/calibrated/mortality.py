@@ -4,18 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
-from popmodel._types import SEXES, Array
+from popmodel._types import SEXES, Array, Seed
 from popmodel.curves import CurveModel, Dynamics, Process, fit_process
 from popmodel.curves.model import curve_model
 from popmodel.forecast.models.calibrated.priors import (
     Calibration,
     Terms,
     effective_dynamics,
+    is_learned,
     prior_dynamics,
+    setting,
     spacing_of,
 )
 from popmodel.observed.counts import deaths_and_exposure, growth_of_open_group
+from popmodel.observed.events import PANDEMIC_YEARS
 from popmodel.observed.mortality import open_up_old_ages
 from popmodel.observed.standards import AGES, Learned, opened, shrunk_death_rates
 from popmodel.rates import life_expectancy
@@ -31,8 +35,9 @@ from popmodel.rates.relational import (
 from popmodel.sources import Dataset
 from popmodel.sources.single_ages import close_at
 
-PANDEMIC_YEARS = (2020, 2021, 2022)
 LEARNED_KNOTS = np.array([0, 30, 60, 90])
+SETBACK_YEARS = 10  # between the bundled death rates, from which its recovery is learned
+_PANDEMIC_FROM = 45  # the age from which COVID-19 added much to the deaths
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,12 +126,58 @@ def age_terms(terms: Terms, age: float) -> dict[str, float]:
     return with_age
 
 
+@dataclass(frozen=True, eq=False)
+class RecoveringCurves(CurveModel):
+    """Log death rates whose setbacks pass, since what was learned about staying alive is kept.
+
+    A broad age's setback is how far it stands above its lowest level so far. Of the part that has
+    lasted ten years, the share ``recovery`` is made good in each year. ``weights`` are the broad
+    ages' shares in the level.
+    """
+
+    weights: Array
+    recovery: float
+
+    def scores(self, years: ArrayLike, paths: int | None = None, seed: Seed = None) -> Array:
+        ahead = np.asarray(years) - self.years[-1]
+        if ahead.min() < 0 or ahead.max() <= SETBACK_YEARS:
+            return super().scores(years, paths, seed)
+        scores = super().scores(self.years[-1] + np.arange(ahead.max() + 1), paths, seed)
+        level, by_age = scores[..., :1], scores[..., 1 : 1 + len(self.weights)]
+        indices = level + by_age - (by_age @ self.weights)[..., None]
+        made_good = recoveries(indices, self.recovery)
+        level -= (made_good @ self.weights)[..., None]
+        by_age -= made_good
+        return scores[ahead]
+
+
+def recoveries(log_rates: Array, recovery: float) -> Array:
+    """How much of their setbacks some log rates have made good, by year on the first axis."""
+    made_good = np.zeros_like(log_rates)
+    setbacks = np.zeros_like(log_rates)
+    lowest = log_rates[0]
+    for t in range(1, len(log_rates)):
+        lasting = np.minimum(setbacks[t - 1], setbacks[max(t - 1 - SETBACK_YEARS, 0)])
+        made_good[t] = made_good[t - 1] + recovery * lasting
+        now = log_rates[t] - made_good[t]
+        lowest = np.minimum(lowest, now)
+        setbacks[t] = now - lowest
+    return made_good
+
+
+def pandemic_errors(past: PastMortality, calibration: Calibration) -> Array:
+    """By year, the level's measurement error. It is less where few of the deaths are of the old."""
+    in_level = past.contrasts[0, : len(past.knots)]
+    share = in_level[past.knots >= _PANDEMIC_FROM].sum() if len(past.knots) > 1 else 1
+    return calibration.pandemic_doubt * share**2 * np.isin(past.years, PANDEMIC_YEARS)
+
+
 def fit_mortality(
     past: PastMortality, learned: Learned, terms: Terms, calibration: Calibration
 ) -> CurveModel:
     """A time series for the level, and one for each other score."""
     spacing = spacing_of(past.years)
-    pandemic_error = calibration.pandemic_doubt * np.isin(past.years, PANDEMIC_YEARS)
+    pandemic_error = pandemic_errors(past, calibration)
 
     def fit(score: int, name: str, prior: Dynamics, error: Array | float = 0) -> Process:
         contrast = past.contrasts[score]
@@ -157,7 +208,11 @@ def fit_mortality(
         sex_gap = prior_dynamics(learned, "mortality_shape", terms, spacing)
         series.append(fit(len(series), "mortality_shape", sex_gap))
     scores = past.indices.shrunk @ past.contrasts.T
-    return curve_model(past.years, past.reference, past.shapes, scores, series)
+    curves = curve_model(past.years, past.reference, past.shapes, scores, series)
+    if not is_learned(calibration, "mortality"):
+        return curves
+    recovery = float(setting(learned, "mortality.recovery", terms))
+    return RecoveringCurves(**vars(curves), weights=weights, recovery=recovery)
 
 
 def lowest_log_rates(mortality: CurveModel) -> Array:

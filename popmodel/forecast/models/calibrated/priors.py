@@ -73,8 +73,8 @@ _SERIES = ("migration", "fertility", "mortality", "mortality_shape", "fertility_
 Terms = Mapping[str, Any]
 """The value of each term of the regressions, for one place or for many."""
 
-_POSITIVE = ("scale", "slow_variance", "noise", "prior_years", "tail_freedom", "width")
-_BELOW_ONE = ("fast_coefficient", "slow_coefficient", "retention")
+_POSITIVE = ("scale", "slow_variance", "noise", "prior_years", "tail_freedom", "width", "spread")
+_BELOW_ONE = ("fast_coefficient", "slow_coefficient", "retention", "recovery")
 
 
 @dataclass(frozen=True)
