@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from popmodel._types import Array, Seed
 from popmodel.errors import InputError
 
 FEWEST_OBSERVATIONS = 4
+GENERATION = 30  # years
+_WIDEST_SCALES = 0.02  # cutting this share back narrows a 90% interval by under 1%
 _GRIDS = (41, 65, 65, 65, 65)  # each spans the best of the one before, and its two neighbours
 
 
@@ -24,18 +27,32 @@ def draw_shocks(series: Sequence[Series], years: int, paths: int | None, seed: S
     """Shocks by year, path and series; without ``paths``, one path of zeros.
 
     They are standard normal. If a series is unsure of its scale, and so has degrees of
-    ``freedom``, each path draws a scale of its own and keeps it.
+    ``freedom``, each path draws a scale of its own and keeps it for a generation. Kept for ever,
+    the rare wild scale would compound, and one path would rule the mean of thousands.
     """
     if not paths:
         return np.zeros((years, 1, len(series)))
     rng = np.random.default_rng(seed)
-    scales = np.ones((paths, len(series)))
-    for k, each in enumerate(series):
-        degrees_of_freedom = getattr(each, "freedom", np.inf)
-        if degrees_of_freedom < np.inf:
-            chi_squared = rng.chisquare(degrees_of_freedom, paths)
-            scales[:, k] = np.sqrt(degrees_of_freedom / chi_squared)
-    return scales * rng.standard_normal((years, paths, len(series)))
+    shocks = np.empty((years, paths, len(series)))
+    for start in range(0, years, GENERATION):
+        generation = shocks[start : start + GENERATION]
+        scales = np.transpose([_draw_scales(each, paths, rng) for each in series])
+        generation[:] = scales * rng.standard_normal(generation.shape)
+    return shocks
+
+
+def _draw_scales(series: Series, paths: int, rng: np.random.Generator) -> Array:
+    """By path, the multiple of the fitted scale that makes a normal shock Student's t.
+
+    The t distribution has no widest scale, but people do: at ten times its scale, fertility in
+    Korea would return to six children. So the widest few are cut back to the next widest.
+    """
+    degrees_of_freedom = getattr(series, "freedom", np.inf)
+    if degrees_of_freedom == np.inf:
+        return np.ones(paths)
+    least = scipy.special.chdtri(degrees_of_freedom, 1 - _WIDEST_SCALES)
+    chi_squared = rng.chisquare(degrees_of_freedom, paths).clip(min=least)
+    return np.sqrt(degrees_of_freedom / chi_squared)
 
 
 def correlated_paths(centre: Array, covariance: Array, shocks: Array) -> Array:

@@ -8,13 +8,14 @@ distance above its long-run mean and r the autoregressive coefficient, a year's 
 which is fastest at d = w. Below the mean it is the plain autoregression's -(1 - r) d.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
-from popmodel._types import Array
+from popmodel._types import Array, Seed
 from popmodel.curves import CurveModel, Dynamics, Process, fit_process
 from popmodel.curves.model import curve_model
 from popmodel.curves.series import correlated_paths
@@ -133,12 +134,14 @@ def fit_fertility(
     observed = past.years, past.level, past.shrunk_level, past.level_error
     years, values, shrunk, error = (each[recent] for each in observed)
     level = fit_transition(years, values, shrunk, error, dynamics, width)
-    if is_learned(calibration, "fertility") and "mean" not in changed_fields(
-        calibration, "fertility"
-    ):
-        level = replace(level, mean_spread=setting(learned, "fertility.mean_spread", terms))
     level_scores = past.shrunk_level[:, None]
     level_model = curve_model(past.years, np.zeros(1), np.ones((1, 1)), level_scores, [level])
+    mean_is_given = "mean" in changed_fields(calibration, "fertility")
+    if is_learned(calibration, "fertility") and not mean_is_given:
+        spread = float(setting(learned, "fertility.mean_spread", terms))
+        level_model = OwnMeanCurves(
+            **vars(level_model), spread=spread, retention=dynamics.retention
+        )
 
     prior = prior_dynamics(learned, "fertility_shape", terms, spacing)
     dynamics = effective_dynamics(calibration, "fertility_shape", prior)
@@ -187,29 +190,19 @@ def delayed(
 
 @dataclass(frozen=True, eq=False)
 class TransitionProcess(Process):
-    """A process for the level less its delay, whose paths have the delay put back.
-
-    The place's own long-run mean is not known. It lies about the learned one, with the standard
-    deviation ``mean_spread``, and a path draws near its own as the start is forgotten.
-    """
+    """A process for the level less its delay, whose paths have the delay put back."""
 
     width: float
     last_level: float
     last_delay: float
-    mean_spread: float = 0
 
     def forecast(self, horizon: int) -> tuple[Array, Array]:
-        centre, covariance = self._plain(horizon)
+        centre, covariance = super().forecast(horizon)
         return self._delayed(centre), covariance
 
     def run(self, shocks: Array) -> Array:
-        centre, covariance = self._plain(len(shocks))
+        centre, covariance = super().forecast(len(shocks))
         return self._delayed(correlated_paths(centre, covariance, shocks))
-
-    def _plain(self, horizon: int) -> tuple[Array, Array]:
-        centre, covariance = super().forecast(horizon)
-        reach = self.mean_spread * (1 - self.dynamics.retention ** np.arange(1, horizon + 1))
-        return centre, covariance + np.outer(reach, reach)
 
     def _delayed(self, plain: Array) -> Array:
         mean, retention = self.dynamics.mean, self.dynamics.retention
@@ -227,3 +220,23 @@ def fit_transition(
     return TransitionProcess(
         **vars(plain), width=width, last_level=shrunk[-1], last_delay=delay[-1]
     )
+
+
+@dataclass(frozen=True, eq=False)
+class OwnMeanCurves(CurveModel):
+    """A level whose long-run mean is not known, but normal about the learned one.
+
+    Each path draws a mean of its own, with the standard deviation ``spread``, and comes near it
+    as the start is forgotten, at the yearly ``retention``.
+    """
+
+    spread: float
+    retention: float
+
+    def scores(self, years: ArrayLike, paths: int | None = None, seed: Seed = None) -> Array:
+        if not paths:
+            return super().scores(years)
+        rng = np.random.default_rng(seed)
+        own_means = rng.normal(0, self.spread, paths)
+        forgotten = 1 - self.retention ** (np.asarray(years) - self.years[-1])
+        return super().scores(years, paths, rng) + np.outer(forgotten, own_means)[..., None]
