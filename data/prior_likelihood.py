@@ -74,6 +74,8 @@ class Batch:
         plain = np.c_[known[:, -1] - delay[:, -1], centre] @ joining
         yearly = fertility.delayed(plain.T, known[:, -1], delay[:, -1], *shape)
         reach = self.setting(table, "mean_spread")[:, None] * (1 - shape[1] ** ahead[1:])
+        # That part is normal, so it counts as the t distribution with the same 90% interval.
+        reach = reach * stats.norm.ppf(0.95) / stats.t.ppf(0.95, freedom)
         return yearly[ahead[1:] - 1].T, np.hypot(scale, reach), freedom
 
     def _conditioned(self, table: Learned, known: Array) -> tuple[Array, Array, Array]:
