@@ -74,10 +74,10 @@ def review(dataset: Dataset) -> Review:
         return Review((), dataset, dataset)
     _check_future(draft)
     people.check_empty_years(draft)
+    people.check_cells(draft)  # first, or a large one would pass for a jump, or for heaping
     people.check_jumps(draft)
     people.check_infants(draft)
     people.check_heaping(draft)
-    people.check_cells(draft)
     for quantity in _EVENTS:
         events.check_cells(draft, quantity)
     shocks = {quantity: events.check_years(draft, quantity) for quantity in _EVENTS}

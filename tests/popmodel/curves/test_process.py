@@ -139,3 +139,14 @@ def test_a_scale_of_zero_gives_the_central_path():
 def test_impossible_lengths_and_errors_are_refused(option):
     with pytest.raises(InputError, match=f"{next(iter(option))} must be"):
         fit_process([1, 2, 3], [0, 1, 0], WALK, **option)
+
+
+def test_a_path_keeps_its_scale_for_a_generation_and_no_scale_is_wild():
+    process = fit_process(range(5), [0, 1, 0, 2, 1], WALK)
+    shocks = draw_shocks([process], 60, 20_000, 1)[..., 0]
+    sizes = np.log(shocks.reshape(4, 15, -1).std(axis=1))
+    correlations = np.corrcoef(sizes)
+    assert correlations[0, 1] > 0.7 and abs(correlations[1, 2]) < 0.03
+    assert np.abs(shocks).max() < 17  # in a million values of t with 4 degrees, it would be 40
+    assert np.quantile(np.abs(shocks), 0.9) == pytest.approx(stats.t.ppf(0.95, 4), rel=0.02)
+    assert (draw_shocks([process], 40, 20_000, 1)[..., 0] == shocks[:40]).all()

@@ -60,7 +60,7 @@ def test_a_projection_as_a_long_table(bulgaria):
 def test_a_backtests_table_has_every_case_and_is_a_copy():
     result = backtest("BG", base_years=[2000], horizons=[10], paths=2)
     table = result.to_frame()
-    assert len(table) == 4 * 5  # two models and two simple rivals, by five measures
+    assert len(table) == 4 * 5 + 3 * 5  # two models, with two rivals for people and one for events
     table["actual"] = 0
     assert result.cases["actual"].min() > 0
 

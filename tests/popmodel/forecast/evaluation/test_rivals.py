@@ -73,7 +73,12 @@ def test_only_a_rival_may_fail_and_only_the_tested_model_gets_the_migration(monk
     options = {"base_years": [2000], "horizons": [10], "paths": 2}
     result = backtest("BG", migration="residual", **options)
     assert asked == {"calibrated": "residual", "thesis": None}
-    assert set(result.cases["model"]) == {"calibrated", "straight line", "Hamilton-Perry"}
+    assert set(result.cases["model"]) == {
+        "calibrated",
+        "straight line",
+        "Hamilton-Perry",
+        "no change",
+    }
     assert list(result.notes) == caplog.messages
     assert result.notes == ("Bulgaria: no thesis model from 2000. Too few deaths.",)
     with pytest.raises(InputError, match="Too few deaths"):

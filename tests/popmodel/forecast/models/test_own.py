@@ -196,6 +196,7 @@ def test_models_side_by_side_score_as_each_does_alone():
     closed = Calibration(pattern_years=0)
     result = backtest("BG", model=[fit, "calibrated", fit], calibration=closed, **CASES)
     names = ["Walk", "calibrated", "Walk (2)", "thesis", "straight line", "Hamilton-Perry"]
+    names.append("no change")
     assert result.cases["model"].unique().tolist() == names and result.model == "Walk"
     for name, options in [("Walk (2)", {"model": fit}), ("calibrated", {"calibration": closed})]:
         alone = backtest("BG", rivals=False, **options, **CASES)

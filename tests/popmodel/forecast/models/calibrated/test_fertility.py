@@ -108,3 +108,14 @@ def test_high_fertility_falls_more_slowly_than_a_plain_autoregression_would():
 def test_no_shape_changes_the_sum_of_the_shares(model):
     components = model.fertility_shape.components
     assert components.shapes @ components.mean == pytest.approx(0, abs=1e-12)
+
+
+def test_each_path_nears_a_long_run_mean_of_its_own_unless_the_mean_is_given(bulgaria):
+    still = replace(Calibration.fertility, scale=1e-6, prior_weight=1e15)
+    level = fit_model(bulgaria, calibration=Calibration(fertility=still)).fertility_level
+    years = level.years[-1] + np.array([0, 20, 200])
+    expected = level.spread * (1 - level.retention ** (years - years[0]))
+    assert level.scores(years, 4000, seed=0).std(axis=1)[:, 0] == pytest.approx(expected, abs=0.01)
+    known_mean = Calibration(fertility=replace(still, mean=-1.5))
+    level = fit_model(bulgaria, calibration=known_mean).fertility_level
+    assert level.scores(years, 100, seed=0).std(axis=1).max() < 0.001

@@ -162,7 +162,8 @@ def test_with_no_migration_the_population_is_closed(model):
     draws = simulate(closed, paths=20, horizon=3).draws
     assert not draws["net_migration"][:, 1:].any()
     assert (np.diff(draws["total"]) == (draws["births"] - draws["deaths"])[:, 1:]).all()
-    assert closed.settings()["migration"] == "none" and not closed.notes
+    assert closed.settings()["migration"] == "none"
+    assert not any("migration" in note for note in closed.notes)
     assert [closed.migration_rates(2, paths).shape[1] for paths in (None, 3)] == [1, 3]
     # A cohort shrinks by its deaths alone.
     now, next_year = expected_population(closed, 1)

@@ -87,9 +87,11 @@ def test_a_census_break_is_not_taken_for_lasting_migration(year):
     forecast = simulate(model, paths=1, sources="none").draws
     assert abs(forecast["net_migration"][0, 1:].sum()) < 0.04 * model.population.sum()
     if year == 2020:
-        assert any("net migration, to 2020" in warning for warning in model.warnings)
+        assert any("break in the population in 2020" in warning for warning in model.warnings)
         naive = Calibration(migration=replace(Calibration.migration, outlier=np.inf))
-        misled = fit_model(dataset, calibration=naive).migration.rate
+        table = replace(place, population=recounted.round()).table()
+        as_moves = load_data(place.name, table, treat="population:2020=sound")
+        misled = fit_model(as_moves, calibration=naive).migration.rate
         assert misled.forecast(1)[0] < model.migration.rate.forecast(1)[0] - 0.001
 
 
@@ -141,7 +143,8 @@ def test_no_death_rate_rises_for_ever(code):
 def test_a_countrys_priors_come_from_its_traits_and_from_its_own_column(calibrated, bulgaria):
     traits = calibrated.traits
     assert traits.population == pytest.approx(6.93e6, rel=0.001)
-    assert traits.total_fertility == pytest.approx(1.58, abs=0.02)
+    observed = bulgaria.values("fertility_rate", 2020).sum()
+    assert traits.total_fertility == pytest.approx(observed, abs=0.01)
     assert traits.life_expectancy == pytest.approx(73.6, abs=0.5)
     learned = learned_for(bulgaria.country)
     by_decade = prior_dynamics(learned, "mortality", traits.terms(), spacing=10)
@@ -163,7 +166,8 @@ def test_the_model_records_what_it_was_fitted_to():
     model = fit_model(eventful_country(1.0), calibration=Calibration(anchor_years=2))
     settings = model.settings()
     assert settings["components"] == 4 and settings["calibration"] == {"anchor_years": "2"}
-    assert settings["mortality_years"] == settings["fertility_years"] == list(range(1998, 2024))
+    assert settings["mortality_years"] == [t for t in range(1998, 2024) if t != 2017]  # a shock
+    assert settings["fertility_years"] == [t for t in range(1998, 2024) if t != 2021]
     assert model.sex_ratio == pytest.approx(1.1)
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from known_answers import AGES, BASE_YEAR, YEARS, assert_agrees
 
-from popmodel import fit_model
+from popmodel import fit_model, load_data
 from popmodel.curves import Dynamics
 from popmodel.forecast import Calibration
-from popmodel.forecast.models.calibrated.mortality import past_mortality
+from popmodel.forecast.models.calibrated.mortality import past_mortality, recoveries
 from popmodel.observed.standards import standards_for
 from popmodel.rates import life_expectancy
 
@@ -70,11 +70,13 @@ def test_the_ratio_of_the_sexes_rates_stays_as_in_the_anchor_years(years):
     assert drawn[:, 1, 65:90] / drawn[:, 0, 65:90] / (men / women) == pytest.approx(1, abs=0.001)
 
 
-def test_the_levels_error_is_that_of_a_poisson_count_and_a_tenth_in_the_pandemic():
+def test_the_levels_error_is_that_of_a_poisson_count_and_up_to_a_tenth_in_the_pandemic():
     exposure = EXPOSURE / 2000
     rates = np.tile(made_up.death_rates(), (len(YEARS), 1, 1))
     level = fit_model(country(rates, exposure)).mortality.series[0]
-    pandemic = 0.1 * np.isin(YEARS, (2020, 2021, 2022))
+    deaths = (rates[0] * exposure).sum(axis=0)
+    of_the_old = HATS[2:].sum(axis=0) @ deaths / deaths.sum()
+    pandemic = 0.1 * of_the_old**2 * np.isin(YEARS, (2020, 2021, 2022))
     expected = np.sqrt(1 / (rates[0] * exposure).sum() + pandemic**2)
     assert level.scale * np.sqrt(level.extra_noise) == pytest.approx(expected, rel=0.02)
 
@@ -105,3 +107,22 @@ def test_years_with_different_open_ages_give_the_same_rates():
         arrays[quantity].loc[2022, :, 91:] = np.nan
     found = fit_model(replace(dataset, arrays=arrays)).death_rates([2023])[0, 0]
     assert found[:, 65:90] == pytest.approx(made_up.death_rates()[:, 65:90], rel=0.01)
+
+
+def test_a_setback_is_made_good_only_once_it_has_lasted_ten_years():
+    step_up = np.append(0, np.ones(200))
+    made_good = recoveries(step_up, recovery=0.1)
+    assert not made_good[:12].any()
+    assert 1 - made_good[11:] == pytest.approx(0.9 ** np.arange(190))
+
+
+def test_steady_progress_has_nothing_to_make_good():
+    assert not recoveries(-0.01 * np.arange(100.0), recovery=0.1).any()
+
+
+def test_only_a_country_whose_deaths_are_of_the_old_rebounds_from_the_pandemic():
+    gains = {}
+    for code in ("NG", "BG"):
+        rates = fit_model(load_data(code)).death_rates([2020, 2021])[:, 0, 1]
+        gains[code] = np.diff(life_expectancy(rates.clip(max=1), "male"))[0]
+    assert gains["NG"] < 0.8 < gains["BG"]

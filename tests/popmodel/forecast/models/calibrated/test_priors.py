@@ -157,7 +157,10 @@ def test_a_transition_is_fastest_in_its_middle_at_about_a_child_a_decade(learned
 @each_column
 def test_low_fertility_moves_by_a_tenth_or_two_of_a_child_in_a_decade(learned):
     slope = 1.6 * (1 - 0.16)  # of total fertility, against its logit
-    assert 0.1 < slope * spread(prior(learned, "fertility", RICH), 10) < 0.25
+    dynamics = prior(learned, "fertility", RICH)
+    mean_spread = setting(learned, "fertility.mean_spread", RICH.terms())
+    towards_its_mean = mean_spread * (1 - dynamics.retention**10)
+    assert 0.1 < slope * np.hypot(spread(dynamics, 10), towards_its_mean) < 0.25
 
 
 @each_column

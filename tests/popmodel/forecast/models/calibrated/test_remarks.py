@@ -15,6 +15,7 @@ from popmodel.forecast.models.calibrated.model import described, shocks_in, stra
 from popmodel.forecast.models.calibrated.priors import Traits
 
 YEARS = range(2000, 2016)
+FERTILITY = 1.25 * made_up.fertility_rates()  # enough to give the infants that there are
 USUAL = Traits(population=5e6, total_fertility=1.6, life_expectancy=78, migration=0.003)
 
 
@@ -26,7 +27,7 @@ def country(size=1.0, **last_year):
     dataset = known.country(
         YEARS,
         np.tile(made_up.death_rates(), (count, 1, 1)),
-        np.tile(made_up.fertility_rates(), (count, 1)),
+        np.tile(FERTILITY, (count, 1)),
         people,
         {2016: np.rint(people)},
         **{name: dict.fromkeys(YEARS, rate * people) for name, rate in flows.items()},
@@ -54,7 +55,7 @@ def test_a_small_place_is_told_how_much_it_borrowed_and_from_where():
         dataset = country(size)
         mortality, fertility = fit_model(dataset).notes
         deaths = sum(dataset.values("deaths", year).sum() for year in YEARS)
-        births = 16 * size * made_up.exposure()[0] @ made_up.fertility_rates()
+        births = 16 * size * made_up.exposure()[0] @ FERTILITY
         assert f"rests on {deaths:,.0f} deaths in 2000-2015" in mortality
         assert f"rests on {births:,.0f} births in 2000-2015" in fertility
         assert "borrowed from a standard schedule" in mortality
@@ -71,8 +72,9 @@ def test_a_place_with_no_history_of_migration_is_told_so_unless_it_is_closed():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"deaths": 1.3}, r"mortality, to 2015, is \d+ standard deviations above"),
-        ({"fertility_rate": 0.8}, r"fertility, to 2015, is \d+ standard deviations below"),
+        ({"deaths": 1.3}, r"In 2015 the deaths are 30% above .* passing shock"),
+        ({"deaths": 1.09}, r"mortality, to 2015, is \d+ standard deviations above"),
+        ({"fertility_rate": 0.85}, r"fertility, to 2015, is \d+ standard deviations below"),
         ({"immigrants": 10}, r"net migration, to 2016, is \d+ standard deviations above"),
     ],
 )

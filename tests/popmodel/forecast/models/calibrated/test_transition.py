@@ -13,12 +13,15 @@ MEAN, RETENTION, WIDTH = -1.5, 0.93, 0.7
 DYNAMICS = Dynamics(((1, 0),), 0, RETENTION, mean=MEAN, scale=0.02, prior_weight=10)
 
 
-def recursion(level, shocks):
+def recursion(level, shocks, undone=False):
+    """What holds a future path up is its lowest level so far. The past is taken as it came."""
     levels = []
+    lowest = level
     for shock in shocks:
-        distance = level - MEAN
-        pull = np.exp(-(distance**2) / (2 * WIDTH**2)) if distance > 0 else 1
-        level = level - (1 - RETENTION) * distance * pull + shock
+        lowest = level if undone else min(lowest, level)
+        above = max(lowest - MEAN, 0)
+        spared = above * (1 - np.exp(-(above**2) / (2 * WIDTH**2)))
+        level = level - (1 - RETENTION) * (level - MEAN - spared) + shock
         levels.append(level)
     return np.array(levels)
 
@@ -32,7 +35,7 @@ def fitted(levels, years=None, dynamics=DYNAMICS, width=WIDTH, error=0):
 def test_paths_follow_the_recursion_at_the_scale_of_its_past_shocks(start):
     rng = np.random.default_rng(0)
     past_shocks, shocks = rng.normal(0, 0.03, 12), rng.normal(size=(30, 2))
-    levels = np.append(start, recursion(start, past_shocks))
+    levels = np.append(start, recursion(start, past_shocks, undone=True))
     process = fitted(levels)
     assert process.forecast(30)[0] == pytest.approx(recursion(levels[-1], np.zeros(30)))
     for path, own_shocks in zip(process.run(shocks).T, shocks.T, strict=True):
@@ -63,3 +66,10 @@ def test_with_an_infinite_width_it_is_the_plain_autoregression():
     levels = np.array([0.3, 0.1, 0.2, -0.1])
     expected = answer(DYNAMICS, range(4), levels, 5, errors=0.05)
     assert_agrees(fitted(levels, width=np.inf, error=0.05), expected)
+
+
+def test_a_path_that_a_shock_throws_up_is_not_held_there():
+    process = fitted(np.array([MEAN]))
+    shocks = np.zeros((100, 1))
+    shocks[0] = 3 / process.scale
+    assert process.run(shocks)[-1, 0] - MEAN == pytest.approx(3 * RETENTION**99)
