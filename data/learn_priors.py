@@ -12,7 +12,6 @@ bundled country always gets the column that left it out.
 import csv
 import io
 
-import numpy as np
 from joblib import Parallel, delayed
 from prior_cases import BASE_YEARS, cases_of, setbacks_of
 from prior_likelihood import learn_recovery, learn_series
@@ -32,7 +31,7 @@ def learn(without: int | None) -> Table:
     cases = [case for each in datasets for t in BASE_YEARS for case in cases_of(each, t, table)]
     for series in dict.fromkeys(name.split(".")[0] for name in LEARNED):
         table |= learn_series(series, cases)
-    table |= learn_recovery(*np.hstack([setbacks_of(each, table) for each in datasets]))
+    table |= learn_recovery([setbacks_of(each, table) for each in datasets])
     return table | ASSUMED
 
 

@@ -136,8 +136,9 @@ def learn_series(series: str, cases: Sequence[Case]) -> Table:
     return best | _minimised(score, {name: best[name]}, step=1e-2)
 
 
-def learn_recovery(setbacks: Array, changes: Array) -> Table:
+def learn_recovery(by_country: Sequence[Array]) -> Table:
     """The yearly share of a setback in mortality that is made good, from the next decade."""
+    setbacks, changes = np.hstack(by_country)
     above = setbacks > 0
     in_a_decade = -stats.linregress(setbacks[above], changes[above]).slope
     yearly = 1 - (1 - in_a_decade) ** (1 / SETBACK_YEARS)

@@ -33,7 +33,7 @@ ORDER = {
         *["run", "saving", "evaluation", "official", "regions", "simulation", "models"]
     ],
     "poptables": [
-        *["files", "download", "formats", "reading", "table", "countries"],
+        *["files", "download", "formats", "reading", "table", "un_updates", "countries"],
         *["writing", "progress", "folders", "errors"],
     ],
 }

@@ -57,7 +57,12 @@ def by_the_model(case):
     calendar = np.arange(2001, 2011)
     rows = np.array([(calendar > end - case.length) & (calendar <= end) for end in years[~past]])
     rows = rows / case.length
-    return process.freedom, rows @ centre, np.sqrt(np.diag(rows @ covariance @ rows.T))
+    scale = np.sqrt(np.diag(rows @ covariance @ rows.T))
+    if case.series == "fertility":  # and a normal mean, as the t with the same 90% interval
+        spread = setting(LEARNED, "fertility.mean_spread", case.terms)
+        reach = spread * (1 - dynamics.retention ** (years[~past] - 2000))
+        scale = np.hypot(scale, reach * 1.645 / stats.t.ppf(0.95, process.freedom))
+    return process.freedom, rows @ centre, scale
 
 
 @pytest.mark.parametrize("series", LAYOUTS)
@@ -158,6 +163,7 @@ def test_each_column_is_learned_without_its_own_fold(scripts, monkeypatch):
     monkeypatch.setattr(scripts.main, "load_countries", lambda codes: seen.append(codes) or [])
     monkeypatch.setattr(scripts.main, "learn_standards", lambda datasets: {})
     monkeypatch.setattr(scripts.main, "learn_series", lambda series, cases: {})
+    monkeypatch.setattr(scripts.main, "learn_recovery", lambda by_country: {})
     for fold in (None, *range(1, FOLDS + 1)):
         scripts.main.learn(fold)
     for country in bundled_countries():
@@ -166,7 +172,9 @@ def test_each_column_is_learned_without_its_own_fold(scripts, monkeypatch):
 
 
 def test_the_table_has_the_form_that_the_scripts_give_it(scripts):
-    form = scripts.settings.LEARNED | scripts.settings.ASSUMED
+    form = (
+        scripts.settings.LEARNED | scripts.settings.ASSUMED | {"mortality.recovery": ["constant"]}
+    )
     table = {name: terms for name, terms in LEARNED.items() if not name.startswith("standard")}
     assert {n: set(terms) for n, terms in table.items()} == {n: set(t) for n, t in form.items()}
     for name, terms in scripts.settings.ASSUMED.items():
@@ -195,3 +203,10 @@ def test_the_search_keeps_within_its_reach_and_above_its_floors(scripts):
     found = scripts.likelihood._minimised(loss, start, step=1e-4)
     coefficients = [value for terms in found.values() for value in terms.values()]
     assert coefficients == pytest.approx([-10, 5, np.log(4), np.log(50), -0.06])
+
+
+def test_the_recovery_is_the_yearly_share_that_compounds_to_a_decades(scripts):
+    setbacks = np.array([0, 0, 0.1, 0.3, 0.6])
+    changes = np.where(setbacks > 0, -0.2 - (1 - 0.9**10) * setbacks, 5)
+    learned = scripts.likelihood.learn_recovery([np.array([setbacks, changes])])
+    assert setting(learned, "mortality.recovery", {"constant": 1}) == pytest.approx(0.1)

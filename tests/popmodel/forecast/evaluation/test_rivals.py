@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from places import make_place
 
-from popmodel import InputError, backtest, fit_model
+from popmodel import InputError, backtest, fit_model, forecast_population
 from popmodel.forecast import AgeGroup, Backtest
 from popmodel.forecast.evaluation.rivals import hamilton_perry
+from popmodel.forecast.evaluation.scores import VITAL_MEASURES
 
 GROUPS = {"total": AgeGroup(0), "children": AgeGroup(0, 4), "30": AgeGroup(30, 30)}
 YEARS = np.arange(2010, 2031)
@@ -98,3 +100,35 @@ def test_scores_by_size_and_with_nobody_there():
     assert scores["error"].tolist() == [25, 50, 0, 0]
     with pytest.raises(InputError, match="by 'horizon' or by 'size'"):
         result.scores(by="age")
+
+
+@pytest.fixture(scope="module")
+def town_backtest():
+    place = make_place(100_000, seed=2)
+    return place, backtest(place.name, place.table(), base_years=[2010], horizons=[5], paths=200)
+
+
+def test_events_and_rates_are_set_against_those_that_were_recorded(town_backtest):
+    place, result = town_backtest
+    # The step that ends on 1 January 2015 is the calendar year 2014.
+    actual = {measure: result.table(measure)["actual"].item() for measure in VITAL_MEASURES}
+    assert actual["births"] == pytest.approx(place.births[2014 - 1995].sum())
+    assert actual["deaths"] == pytest.approx(place.deaths[2014 - 1995].sum())
+    assert actual["total_fertility"] == pytest.approx(2.08, rel=0.08)
+    expectancies = [actual["life_expectancy_female"], actual["life_expectancy_male"]]
+    assert expectancies == pytest.approx(place.life_expectancy(), abs=1.2)
+
+
+def test_no_change_keeps_the_last_year_that_was_known(town_backtest):
+    place, result = town_backtest
+    rival = result.cases.query("model == 'no change'").set_index("measure")["median"]
+    assert rival["births"] == pytest.approx(place.births[2009 - 1995].sum())
+    assert rival["deaths"] == pytest.approx(place.deaths[2009 - 1995].sum())
+
+
+def test_the_tested_rates_are_those_of_the_forecast(town_backtest):
+    place, result = town_backtest
+    forecast = forecast_population(place.name, place.table(), base_year=2010, horizon=5, paths=200)
+    for measure in VITAL_MEASURES:
+        median = forecast.table(measure)["median"][2015]
+        assert result.table(measure)["median"].item() == pytest.approx(median)

@@ -202,7 +202,7 @@ def test_models_side_by_side_score_as_each_does_alone():
         alone = backtest("BG", rivals=False, **options, **CASES)
         assert result.scores("65+").loc[name].equals(alone.scores("65+").loc[alone.model])
     labelled = backtest("BG", model={"mine": fit, "old": "thesis"}, **CASES)
-    assert labelled.cases["model"].unique().tolist() == ["mine", "old", *names[-2:]]
+    assert labelled.cases["model"].unique().tolist() == ["mine", "old", *names[-3:]]
 
 
 def test_regions_add_up_under_it_in_any_number_of_processes(file):

@@ -134,8 +134,8 @@ def test_a_probability_needs_a_range(forecast, bounds):
 def test_notes_and_warnings_are_shown_as_written(model):
     doubtful = replace(model, notes=("<i>Borrowed",), warnings=("A & B",))
     assert simulate(doubtful, horizon=40, paths=1).warnings == ("A & B",)
-    long = simulate(doubtful, horizon=16, paths=1)
-    assert long.notes == ("<i>Borrowed",) and "After 2035" in long.warnings[1]
+    long = simulate(doubtful, horizon=41, paths=1)
+    assert long.notes == ("<i>Borrowed",) and "After 2060" in long.warnings[1]
     assert "&lt;i&gt;Borrowed" in long._repr_html_() and "A &amp; B" in long._repr_html_()
 
 

@@ -28,7 +28,9 @@ def size(dataset):
 @pytest.mark.parametrize("codes", [("R0", "R1", "R3"), (101, 102, 205)])
 def test_one_name_with_two_codes_is_two_regions(tmp_path, codes, heading):
     path = tmp_path / "t.csv"
-    regions(codes, heading).to_csv(path, index=False)
+    table = regions(codes, heading).assign(deaths=1)
+    table["births"] = table["age"].map(dict.fromkeys(AGES[4:11], 5)).where(table["sex"] == "female")
+    table.to_csv(path, index=False)
     parts = load_regions("Land", path, "all").parts
     expected = {f"Ash ({codes[0]})": 100, "Birch": 200, f"Ash ({codes[2]})": 400}
     assert {name: size(part) for name, part in parts.items()} == expected
