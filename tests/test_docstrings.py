@@ -15,6 +15,8 @@ import pytest
 
 import popmodel
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = Path(popmodel.__file__).parent
 MODULES = [
     module.name

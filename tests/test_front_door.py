@@ -21,6 +21,7 @@ def test_type_checkers_are_shown_the_names_that_python_finds():
     assert set(popmodel.__all__) == {"BuildError", "InputError", "__version__", *lazy}
 
 
+@pytest.mark.slow
 def test_a_bare_import_lists_every_layer_and_loads_it_on_first_use():
     script = f"""
 import sys, popmodel

@@ -15,6 +15,8 @@ import pytest
 
 import popmodel
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(popmodel.__file__).parents[1]
 PACKAGES = ["popbook", "popmodel", "poptables"]
 HOOK = ROOT / "popmodel/_plotting.py"

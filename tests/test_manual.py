@@ -27,6 +27,7 @@ def readers_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_examples_run_in_order(page):
     town = make_place(20_000, name="Mytown", years=12, first_year=2010)

@@ -13,6 +13,7 @@ from release_surface import book_of, breaks, command_line_of, names_of
 RECORDS = Path(__file__).parent / "releases"
 
 
+@pytest.mark.slow
 def test_every_release_still_holds():
     records = {path.stem: json.loads(path.read_bytes()) for path in RECORDS.glob("*.json")}
     assert {"2dbc8be", "4d6ef40"} <= records.keys()

@@ -3,6 +3,8 @@ import json
 import pytest
 import seeded
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", seeded.OUTPUTS)
 def test_a_seed_gives_the_recorded_numbers(name):

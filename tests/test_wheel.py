@@ -12,6 +12,8 @@ import pytest
 
 from popmodel._provenance import fingerprint
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 
 

@@ -103,7 +103,7 @@ def check_cells(draft: Draft, quantity: str) -> None:
         k, sex, age = np.unravel_index(np.argmax(far * factor * (1 + 9 * (excess > 0))), far.shape)
         sound[k] = True  # a year with more of them is judged as a whole
         if (far[k] & (excess[k] * excess[k, sex, age] > 0)).sum() == 1:
-            _mend_cell(draft, quantity, rows[k], (sex, age), events[k], expected[k])
+            _mend_cell(draft, quantity, rows[k], (int(sex), int(age)), events[k], expected[k])
             events[k, sex, age] = expected[k, sex, age]
 
 

@@ -149,10 +149,10 @@ def _set_people(draft: Draft, row: int, people: Array) -> None:
     """Change one count, with the exposures that were made from it. The births stay as they were."""
     change = people - draft["population"][row]
     share = 1 if draft.mid_year else 1 / 2
-    for year in np.flatnonzero(np.isin(draft.years, [*draft.lived_in([draft.years[row]])])):
-        counts = draft["population"][
-            [year, year if draft.mid_year else min(year + 1, len(draft.years) - 1)]
-        ]
+    lived_in = np.isin(draft.years, list(draft.lived_in([draft.years[row]])))
+    for year in np.flatnonzero(lived_in).tolist():
+        closing = year if draft.mid_year else min(year + 1, len(draft.years) - 1)
+        counts = draft["population"][[year, closing]]
         made_from_it = np.isclose(draft["exposure"][year], counts.mean(axis=0), rtol=1e-6)
         births = draft["births"][year, 0]
         draft.to_mend("exposure")[year] += np.where(made_from_it, share * change, 0)
@@ -165,7 +165,7 @@ def check_infants(draft: Draft) -> None:
     infants, one_year_olds = draft["population"][..., :2].sum(axis=1).T
     lacking = (infants <= one_year_olds / 10) & (one_year_olds >= 20)
     lacking &= ~np.isin(draft.years, list(draft.said("population", "sound")))
-    for row in np.flatnonzero(lacking):
+    for row in np.flatnonzero(lacking).tolist():
         people = draft["population"][row].copy()
         people[:, 0] = people[:, 1]
         _set_people(draft, row, people)

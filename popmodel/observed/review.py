@@ -31,7 +31,8 @@ def remarks(
     findings: Iterable[Finding], unmended: Container[str] = ()
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Findings as notes and as warnings. The ``unmended`` checks changed nothing."""
-    notes, warnings = [], []
+    notes: list[str] = []
+    warnings: list[str] = []
     for each in findings:
         as_found = each.check in unmended
         sentence = each.sentence("This model takes the data as they are." if as_found else None)

@@ -48,6 +48,7 @@ def test_a_wrong_default_is_still_told_from_a_users_choice(faults, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_compiled_code_is_never_that_of_another_fault_of_the_same_size_and_time(faults, tmp_path):
     path = tmp_path / "loop.py"
     source = "from popmodel._running import compiled\nN = {}\nprint(compiled(lambda x: x + N)(0))"

@@ -113,6 +113,7 @@ def simulated_cases(scripts, series, truth, traits):
     return cases
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("series", "trend", "coefficients", "tolerance"),
     [

@@ -4,6 +4,8 @@ import pytest
 
 from popmodel.publish import sweep_chapter
 
+pytestmark = pytest.mark.slow
+
 
 def test_bulgarias_trough_is_as_the_chapter_says_on_both_sources(reference, tmp_path):
     files = {"data": [str(reference / "annual")]}

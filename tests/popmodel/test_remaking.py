@@ -57,6 +57,7 @@ def test_a_checkout_names_its_commit_and_any_change_since(tmp_path):
     assert fingerprint != ours and commit == git("rev-parse", "HEAD") + "-dirty"
 
 
+@pytest.mark.slow
 def test_a_regions_parameters_make_it_again_with_its_neighbours():
     towns = [make_place(9000, seed=k, name=name, years=6).table() for k, name in enumerate("AB")]
     whole = towns[0].assign(country="Shire")
@@ -75,6 +76,7 @@ def with_field(series, name, value):
     return replace(USUAL, **{series: replace(getattr(USUAL, series), **{name: value})})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given",
     [

@@ -40,6 +40,7 @@ def two_threads():
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ENTRY_POINTS)
 def test_an_entry_point_solves_on_one_thread(name, two_threads, monkeypatch):
     town = popmodel.load_data("Madeup", make_place(9000, years=7).table())

@@ -5,6 +5,8 @@ import pytest
 
 from popmodel import load_data, period_life_table
 
+pytestmark = pytest.mark.slow
+
 
 def total(quantity, year, sex="female", first_age=0):
     return lambda dataset: dataset.by_age(quantity, year, sex)[first_age:].sum()

@@ -65,6 +65,7 @@ def test_bad_files_are_refused_with_the_place_and_cause(load, content, message):
         load(content)
 
 
+@pytest.mark.slow
 def test_every_real_sample_is_read_or_explained(reference):
     for path in sorted(reference.glob("formats/*/*")):
         try:

@@ -81,6 +81,7 @@ def test_places_can_be_named_and_a_wrong_name_is_refused():
         plan(explore=["Spian"])
 
 
+@pytest.mark.slow
 def test_with_data_it_has_the_readers_places_and_says_which_is_faulty(towns, tmp_path, computed):
     own = {"country": "Upton", "data": [str(towns)]}
     assert len(plan(**own, explore=["all"])) == 190
@@ -98,6 +99,7 @@ def test_a_file_without_names_serves_one_place(tmp_path):
     assert names(plan(country="Our town", data=[str(tmp_path / "ours.csv")])) == ["Our town"]
 
 
+@pytest.mark.slow
 def test_only_what_changed_is_computed_again(towns, tmp_path, computed):
     def run(fresh=False, **given):
         computed.clear()

@@ -10,6 +10,8 @@ import popmodel
 from popbook.explorer.numbers import MEASURES, place_numbers
 from popbook.explorer.packing import as_json, packed
 
+pytestmark = pytest.mark.slow
+
 
 def unpacked(series):
     steps = np.array(series[1:], dtype=float)

@@ -10,6 +10,8 @@ from popbook.notebooks import execute
 from popbook.notebooks.chapters import Chapter
 from popmodel import BuildError
 
+pytestmark = pytest.mark.slow
+
 MEDDLER = """
 import builtins, os, uuid
 import matplotlib.pyplot as plt

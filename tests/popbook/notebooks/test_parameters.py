@@ -31,6 +31,7 @@ def test_norway_is_not_false(tmp_path):
     assert read_parameters(tmp_path / "p.yaml") == {"country": "NO"}
 
 
+@pytest.mark.slow
 def test_a_path_becomes_text_that_a_notebook_can_hold():
     scenario = BUNDLE / "data/scenarios/target.toml"
     values = check_parameters({"scenario": scenario}, [find_chapter(BOOK_ROOT, "16")])

@@ -16,6 +16,8 @@ from popmodel.cli import main
 from popmodel.publish import run_chapter, sweep_chapter
 from poptables.folders import cache_folder
 
+pytestmark = pytest.mark.slow
+
 
 def prose(notebook):
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))

@@ -72,6 +72,7 @@ def lecture(chapter):
     chapter.write_text(chapter.read_text().replace("\n```{exercise}\n:label: ex-one", LECTURE))
 
 
+@pytest.mark.slow
 def test_a_deck_has_the_statements_and_tables_but_no_asides_or_solutions(lecture, tmp_path):
     out = tmp_path / "deck.html"
     assert (

@@ -57,6 +57,7 @@ def chapter(chapter):
     return chapter
 
 
+@pytest.mark.slow
 def test_one_run_serves_three_editions_and_only_the_instructors_has_the_secrets(
     chapter, tmp_path, monkeypatch
 ):
@@ -80,6 +81,7 @@ def test_one_run_serves_three_editions_and_only_the_instructors_has_the_secrets(
     assert list(tmp_path.glob("*.bak")) == []
 
 
+@pytest.mark.slow
 def test_only_the_instructors_edition_runs_a_problems_solution(chapter, tmp_path):
     chapter.write_text(chapter.read_text().replace('"secret" + "state"', "1 / 0"))
     run_chapter(7, tmp_path / "x.ipynb")
@@ -113,6 +115,7 @@ def printed(path):
     return subprocess.run(["pdftotext", path, "-"], capture_output=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_a_build_over_an_instructors_keeps_nothing_of_its_solutions(chapter, tmp_path, contents):
     out, pdf = tmp_path / "out", not missing_tex()
     assert main(["build", "--instructor", "--out", str(out), *["--pdf"] * pdf]) == 0

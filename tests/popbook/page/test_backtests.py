@@ -34,6 +34,7 @@ def test_the_second_call_gives_the_first_ones_result_to_the_last_digit(runs):
     assert first.notes and vars(again) | {"cases": None} == vars(first) | {"cases": None}
 
 
+@pytest.mark.slow
 def test_any_change_runs_it_again(runs, monkeypatch, tmp_path):
     dataset = load_data("BG")
     options = OPTIONS | {"rivals": False}

@@ -7,6 +7,7 @@ from popmodel.publish import published_results
 from popmodel.sources import printed_table
 
 
+@pytest.mark.slow
 def test_the_comparison_rebuilds_what_the_sources_print():
     results = published_results(paths=2000).set_index("result")
     assert set(results["source"]) == {"Thesis", "Haralampiev", "Popkov"}
@@ -16,6 +17,7 @@ def test_the_comparison_rebuilds_what_the_sources_print():
     assert results.loc["Sum of the prior", "reason"].startswith("More than rounding")
 
 
+@pytest.mark.slow
 def test_a_misprint_changes_its_verdict_and_no_other(monkeypatch):
     table = printed_table("bulgaria_life_tables_1996_1998").copy()
     table.loc[0, "ex"] += 0.02

@@ -7,6 +7,8 @@ from popmodel import BuildError, InputError
 from popmodel.cli import main
 from popmodel.publish import build_book
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = r"<b>50% & *more_ $x$ \input{a} `b` --c"
 
 

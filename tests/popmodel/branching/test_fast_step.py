@@ -198,6 +198,7 @@ def test_many_draws_are_refused_as_few_are(trials, chance):
         quick_binomial(np.full(20_000, trials), chance, np.random.default_rng(0))
 
 
+@pytest.mark.slow
 def test_loops_compile_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "loops.py").write_text(
         "from popmodel._running import compiled\nprint(compiled(lambda x: x + 1)(1))\n"
@@ -210,6 +211,7 @@ def test_loops_compile_where_no_cache_can_be_written(tmp_path):
     assert (done.stdout, done.stderr) == ("2\n", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
 @pytest.mark.parametrize("damage", [lambda content: content[:40], lambda content: b"[]"])
 def test_a_damaged_cache_of_compiled_loops_is_made_again(tmp_path, ending, damage):

@@ -15,6 +15,7 @@ def test_the_total_is_of_first_order_against_the_closed_form(ageless, kind):
     assert np.log2(error(0.25) / error(0.125)) == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_mid_interval_matrix_is_of_second_order(human):
     def total(h):
         start = np.full(round(40 / h), h)

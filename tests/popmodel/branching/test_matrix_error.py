@@ -29,6 +29,7 @@ def test_without_births_the_founders_term_is_half_the_change_in_survival():
     assert errors.tolist() == pytest.approx([change / 2, 0, change / 2, change])
 
 
+@pytest.mark.slow
 def test_what_the_leading_term_leaves_is_of_second_order(human):
     true = mean_population(human, 0.02, 40, ages=np.arange(0.025, 70, 0.05), women=0.05)(40)
 

@@ -48,6 +48,7 @@ def test_an_exploding_population_is_stopped():
         simulate_families(LifeCycle(0.01, 5), 100, most=10_000)
 
 
+@pytest.mark.slow
 def test_four_routes_agree_on_a_human_population(human):
     step = Transition.from_rates(made_up.death_rates(), 1.6 * made_up.fertility_rates())
     start = np.zeros((2, 111), int)
@@ -66,6 +67,7 @@ def test_four_routes_agree_on_a_human_population(human):
     assert women.std() == pytest.approx(cohorts.std(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_every_covariance_in_a_varying_environment():
     rng = np.random.default_rng(3)
     steps = [Transition(rng.random((2, 3)), rng.random(3), rng.random(2)) for _ in range(3)]

@@ -30,6 +30,7 @@ def test_the_seed_fixes_the_numbers(run):
     assert first == again != other
 
 
+@pytest.mark.slow
 def test_forecast_prints_a_readable_table_and_saves(run, made_up_folder, tmp_path):
     status, out, _ = run("forecast BG --paths 20 --data", made_up_folder, "--out", tmp_path)
     assert status == 0 and "1 January" in out and "working_age_share" in out
@@ -48,6 +49,7 @@ def test_the_readable_life_table_marks_the_open_age(run):
     assert "110+" in run("lifetable NA --year 2020 --sex female")[1].splitlines()[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -111,6 +113,7 @@ def test_project_prints_every_variant_or_ones_own(run, tmp_path):
     assert "Latvia" in run("project Baltics --districts EE,LV --to 2030")[1]
 
 
+@pytest.mark.slow
 def test_backtest_prints_cases_or_scores(run):
     line = "backtest bg EL --base-years 2000,2010 --horizons 10 --paths 20"
     table = pd.read_csv(io.StringIO(run(line, "--csv")[1]))
@@ -141,6 +144,7 @@ def test_a_future_life_table_has_the_forecasts_interval(run):
     assert at_birth[["lower", "upper"]].tolist() == pytest.approx(same.tolist())
 
 
+@pytest.mark.slow
 def test_a_small_places_life_table_has_its_note_and_sampling_interval(run, tmp_path):
     place = places.make_place(3000, "closed", seed=1)
     place.table().to_csv(tmp_path / "place.csv", index=False)

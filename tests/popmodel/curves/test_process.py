@@ -34,6 +34,7 @@ def test_a_ten_year_mean_says_more_about_the_level_than_one_year():
         assert process.forecast(1)[0] == pytest.approx(weight, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_short_series_still_get_intervals_that_hold():
     rng, held = np.random.default_rng(0), []
     for _ in range(1500):

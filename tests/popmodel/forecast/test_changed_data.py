@@ -28,6 +28,7 @@ def in_place(dataset, quantity, factor):
 CHANGES = pytest.mark.parametrize("change", [by_assignment, in_place])
 
 
+@pytest.mark.slow
 @CHANGES
 @pytest.mark.parametrize("name", ["thesis", "calibrated"])
 def test_a_second_fit_sees_the_change(dataset, change, name):

@@ -22,6 +22,8 @@ from popmodel.forecast import (
 )
 from popmodel.sources.dataset import Partial
 
+pytestmark = pytest.mark.slow
+
 BASE = 2005
 YEARS = range(1995, 2012)
 DATES = ("1 January", "1 July")

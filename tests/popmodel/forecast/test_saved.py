@@ -27,6 +27,7 @@ def folder(earlier, tmp_path):
     return shutil.copytree(earlier, tmp_path / "saved")
 
 
+@pytest.mark.slow
 def test_a_saved_forecast_opens_and_can_be_made_again(forecast, tmp_path):
     saved = read_forecast(save_forecast(forecast, tmp_path / "new" / "folder"))
     pd.testing.assert_frame_equal(saved.forecast, forecast.to_frame(), check_dtype=False)
@@ -48,6 +49,7 @@ def test_format_1_still_opens():
     assert len(saved.pyramid) == 222
 
 
+@pytest.mark.slow
 def test_it_replaces_its_own_files_and_no_others(forecast, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     save_forecast(forecast, tmp_path)
@@ -63,6 +65,7 @@ def test_it_refuses_to_overwrite_a_users_file(forecast, tmp_path, name):
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES[:-1])
 def test_it_refuses_to_overwrite_an_edit(forecast, folder, contents, name):
     with (folder / name).open("ab") as file:
@@ -87,6 +90,7 @@ def test_the_command_refuses_before_it_loads_any_data(folder, capsys):
     assert "fan.png has changed" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["saved_format_1", "saved_4d6ef40_format_1", "saved_format_2"])
 def test_a_folder_saved_by_an_earlier_release_opens_and_is_replaced(forecast, tmp_path, name):
     folder = shutil.copytree(FORMAT_1.with_name(name), tmp_path / "saved")
@@ -94,6 +98,7 @@ def test_a_folder_saved_by_an_earlier_release_opens_and_is_replaced(forecast, tm
     assert read_forecast(save_forecast(forecast, folder)).record["parameters"]["paths"] == 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_a_failure_at_any_file_leaves_the_earlier_forecast(forecast, folder, contents, lock, name):
     before = contents(folder)
@@ -121,6 +126,7 @@ def test_damage_and_newer_formats_are_reported(forecast, tmp_path):
         read_forecast(tmp_path)
 
 
+@pytest.mark.slow
 def test_notes_warnings_and_decimals_are_kept(model, tmp_path):
     doubtful = replace(model, notes=("Borrowed.",), warnings=("A shock.",))
     forecast = popmodel.simulate(doubtful, horizon=1, paths=5)

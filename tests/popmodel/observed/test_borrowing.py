@@ -31,6 +31,7 @@ def loaded(place, **layout):
     return load_data(place.name, place.table(**layout))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [{}, GROUPED])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_village_of_200_has_a_table_a_base_and_a_projection(kind, layout):
@@ -45,6 +46,7 @@ def test_a_village_of_200_has_a_table_a_base_and_a_projection(kind, layout):
     assert projected == pytest.approx(place.expected(5)[-1].sum(), rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [{}, GROUPED])
 def test_a_town_has_nearly_its_true_life_expectancy(layout):
     errors = []
@@ -56,6 +58,7 @@ def test_a_town_has_nearly_its_true_life_expectancy(layout):
     assert np.abs(errors).max() < 2.5 and abs(np.mean(errors)) < 0.7
 
 
+@pytest.mark.slow
 def test_a_population_closed_before_its_few_deaths_is_opened():
     place = make_place(600, years=12)
     dataset = loaded(place).closed_at(85, "population", "exposure")
@@ -64,6 +67,7 @@ def test_a_population_closed_before_its_few_deaths_is_opened():
     assert people[:, 103:].sum() == 0
 
 
+@pytest.mark.slow
 def test_a_trend_is_followed_to_the_last_year():
     """Pooling these years without their trend would miss by two years."""
     dataset = loaded(make_place(10_000, years=20))
@@ -139,6 +143,7 @@ def test_the_interval_is_chiangs_where_deaths_are_enough():
     assert (upper - lower) / 2 == pytest.approx(1.96 * np.sqrt(variance), rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_interval_holds_the_truth_where_rates_are_borrowed():
     held = []
     for seed in range(20):

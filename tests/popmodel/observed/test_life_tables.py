@@ -12,6 +12,7 @@ def test_files_give_the_life_table_of_the_true_rates(made_up_folder):
     assert table.ex == pytest.approx(life_table(made_up.death_rates(2004)[1], "male").ex, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sex", ["female", "male"])
 def test_every_published_life_expectancy_for_france(reference, sex):
     folder = reference / "life-tables"

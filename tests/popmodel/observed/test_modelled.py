@@ -47,6 +47,7 @@ def test_a_cross_table_is_modelled_if_it_is_the_uns(tmp_path, credit, modelled):
     assert is_modelled(dataset) is modelled
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [(True, True), (True, False), (False, True), (False, False)])
 def test_a_sum_of_regions_or_of_files_is_modelled_only_if_every_part_is(flags):
     parts = [village(name, modelled=flag) for name, flag in zip("AB", flags, strict=True)]

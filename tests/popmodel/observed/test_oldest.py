@@ -7,6 +7,8 @@ import pytest
 from popmodel import forecast_population, load_data, period_life_table
 from popmodel.forecast import base_population
 
+pytestmark = pytest.mark.slow
+
 COUNTS = ("population", "exposure", "deaths")
 YEARS = range(2000, 2014)
 

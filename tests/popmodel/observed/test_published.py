@@ -110,6 +110,7 @@ def test_a_table_of_three_years_says_so():
     assert period_life_table(load_data("X", table), 2019, "female").notes[0].endswith("2018-2020.")
 
 
+@pytest.mark.slow
 def test_australias_rates_give_every_year(reference):
     dataset = load_data("AU", reference / "as-issued/hmd/AUS.Mx_1x1.txt")
     for sex in (*SEXES, "both"):

@@ -13,6 +13,8 @@ from popmodel.cli import main
 from popmodel.forecast import base_years, data_findings, period_life_table
 from popmodel.observed.people import myers_index, whipple_index
 
+pytestmark = pytest.mark.slow
+
 
 @cache
 def _table(size, kind, seed, first_year):

@@ -103,6 +103,7 @@ def test_a_village_borrows_whatever_part_it_has(village, cut, sex, first):
     assert f"had {died} deaths in 2000" in table.notes[0]
 
 
+@pytest.mark.slow
 def test_both_sexes_halve_the_variance_of_one(city):
     def width(dataset, sex):
         return np.diff(life_expectancy_interval(dataset, 1996, sex).loc[0]).item()

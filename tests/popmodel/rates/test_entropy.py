@@ -39,6 +39,7 @@ def test_sweden_meets_both_totals_and_agrees_with_a_general_optimiser(scale, cha
     assert fit.rates == pytest.approx(general.x, abs=2e-5)
 
 
+@pytest.mark.slow
 def test_the_multiplicative_algorithm_reaches_the_same_rates():
     slow = entropy_fertility(*EXAMPLE, PRIOR, method="multiplicative")
     assert slow.rates == pytest.approx(entropy_fertility(*EXAMPLE, PRIOR).rates, abs=1e-8)
@@ -141,6 +142,7 @@ def test_the_verdict_on_sweden_depends_on_the_scale():
     assert wins(WOMEN, RATES, "rates").sum() == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("country", ["BG", "ES", "EL", "IT", "PT"])
 def test_as_rates_the_step_helps_in_most_real_years(reference, country):
     dataset = load_data(country, reference / "annual")

@@ -35,6 +35,7 @@ def test_the_covariance_is_the_inverse_of_the_curvature():
     assert found.covariance == pytest.approx(np.linalg.inv(curvature), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("people", [10, 1000])
 def test_intervals_hold_rates_drawn_from_the_prior(people):
     rng = np.random.default_rng(1)

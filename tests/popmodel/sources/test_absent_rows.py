@@ -15,6 +15,7 @@ def files(place, **layout):
     return [table[[*keys, "population"]], *events]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [{}, {"open_age": 85, "grouped": True}])
 @pytest.mark.parametrize(("size", "years"), [(100, 12), (3000, 1), (30_000, 6), (300_000, 2)])
 def test_the_zeros_come_back(size, years, layout):
@@ -31,6 +32,7 @@ def test_the_zeros_come_back(size, years, layout):
         assert any("absent rows are taken to mean no deaths" in note for note in dataset.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "lost", "named"),
     [

@@ -58,6 +58,7 @@ def test_rival_files_are_not_spliced(load):
     assert "using file1 (2001), not file0 (2000)" in dataset.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "years"), [(1.01, range(1995, 2005)), (1.2, range(2001, 2005))])
 def test_two_series_of_fertility_are_joined_if_they_agree(factor, years):
     table = make_place(500_000, years=10).table()

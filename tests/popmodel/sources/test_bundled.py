@@ -18,6 +18,7 @@ def test_the_tables_are_small_and_cover_the_world():
     assert len({country.code for country in bundled_countries()}) == 187
 
 
+@pytest.mark.slow
 def test_every_country_is_complete():
     for country in bundled_countries():
         dataset = load_data(country.code)
@@ -71,6 +72,7 @@ def test_the_reconciliation_makes_no_step():
     assert factor[2021] == pytest.approx(factor[2020])
 
 
+@pytest.mark.slow
 def test_total_fertility_is_close_to_the_newer_revisions(reference):
     table = pd.read_csv(reference / "un-annual/tfr.txt", sep="\t", index_col="country")
     table = table.filter(regex=r"^\d").rename(columns=int)
@@ -119,6 +121,7 @@ def text_of(folder, pattern):
     return "\n".join(path.read_text(encoding="utf-8") for path in paths)
 
 
+@pytest.mark.slow
 def test_every_shipped_table_is_read():
     """A fresh process is watched, since this one may hold the tables already."""
     code = text_of("popmodel", "*.py") + text_of("popbook", "*.py") + text_of("book", "*.md")

@@ -27,6 +27,7 @@ def people(place, every, **layout):
     return table[table["year"] % every == 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("every", "years", "layout"),
     [

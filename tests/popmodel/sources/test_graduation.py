@@ -38,6 +38,7 @@ def test_a_smooth_hazard_is_recovered():
     assert rates[70:] == pytest.approx((deaths / exposure)[70:], rel=0.01)
 
 
+@pytest.mark.slow
 def test_it_beats_an_even_split_on_a_real_population(reference):
     truth = load_data("BG", reference / "annual").values("exposure", 2010)[0, :100]
     totals = truth.reshape(-1, 5).sum(axis=1)
@@ -66,6 +67,7 @@ def grouped_rates(deaths, exposure, edges):
     return np.add.reduceat(deaths, edges[:-1]) / np.add.reduceat(exposure, edges[:-1])
 
 
+@pytest.mark.slow
 def test_rates_fall_through_childhood_wherever_the_uns_groups_do():
     checked = 0
     for country in [*bundled_countries()[::4], load_data("Nigeria").country]:
@@ -89,6 +91,7 @@ def test_it_beats_an_even_split_on_silers_childhood():
     assert abs(error[:15]).mean() < abs(even_error[:15]).mean() / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edges", [ABRIDGED, np.arange(0, 101, 5)], ids=["0, 1-4", "0-4"])
 def test_real_childhoods_are_recovered_without_bias(reference, edges):
     errors = []

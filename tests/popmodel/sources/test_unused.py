@@ -61,6 +61,7 @@ def test_a_file_that_adds_nothing_is_named_once(write, tmp_path, table):
     assert "2016-2018" in note and "not " in note.lower()
 
 
+@pytest.mark.slow
 def test_eurostats_newer_population_of_both_sexes_is_named(reference):
     newer = reference / "formats/eurostat/estat_demo_pjan_filtered_en.csv"
     (note,) = load_data("BG", [reference / "annual", newer]).notes

@@ -29,6 +29,7 @@ def test_between_them_the_gap_is_a_straight_line():
     assert gap[2013] == pytest.approx(0.7 * gap[2010] + 0.3 * gap[2020])
 
 
+@pytest.mark.slow
 def test_every_country_has_every_year_and_nobody_negative():
     for country in bundled_countries():
         table = un_yearly_population(country)

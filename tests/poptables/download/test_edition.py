@@ -61,6 +61,7 @@ def front_page(folder):
     return " ".join(shown).replace("\\", "")
 
 
+@pytest.mark.slow
 def test_the_edition_is_built_on_fresh_data(server, tmp_path):
     made = make_edition(tmp_path)
     assert made.returncode == 0, made.stderr
@@ -69,6 +70,7 @@ def test_the_edition_is_built_on_fresh_data(server, tmp_path):
     assert "Data for Bulgaria: Eurostat" in page and "could not be downloaded" not in page
 
 
+@pytest.mark.slow
 def test_with_the_service_down_it_is_built_on_the_bundled_tables_and_says_so(server, tmp_path):
     server.faults[address("demo_frate", "PT")] = [503] * 4  # the last table that is needed
     made = make_edition(tmp_path)

@@ -137,6 +137,7 @@ FINAL = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "message"), PASSING + FINAL, ids=lambda v: str(v)[:20])
 def test_a_failure_is_explained_and_damages_nothing(server, tmp_path, fault, message):
     before = contents(fetch("BG", tmp_path))

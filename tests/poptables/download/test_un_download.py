@@ -41,6 +41,7 @@ def untroubled(un_server, tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("country", "size"), [("BG", 1), ("Hong Kong", 2), ("NA", 0.5)])
 def test_the_numbers_are_the_countrys_own_and_hold_no_projection(tmp_path, country, size):
     dataset = load_data(country, fetch(["BG", "HKG", "Namibia"], tmp_path, source="un"))
@@ -93,6 +94,7 @@ def test_two_fetches_at_once_download_each_file_once(un_server, tmp_path):
     assert tables(folders[0]) == tables(folders[1]) and un_server.sent == EVERY_BYTE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_however_it_is_cut_no_byte_is_sent_twice(un_server, untroubled, tmp_path, seed):
     chance = random.Random(seed)
@@ -138,6 +140,7 @@ def test_a_file_damaged_in_the_cache_is_downloaded_again(un_server, tmp_path):
     assert un_server.asked[len(FILES) :] == [(EXPOSURE, None)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "attempts", "message"),
     [
@@ -182,6 +185,7 @@ def test_a_cache_that_cannot_be_written_is_explained(tmp_path, monkeypatch):
         fetch("NG", tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file(un_server, tmp_path):
     world = made_up_un.counts_text("Pop", made_up_un.people, {0: made_up_un.PLACES["World"]})
     rows = world.split("\n", 1)[1]

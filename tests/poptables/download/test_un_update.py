@@ -59,6 +59,7 @@ def check(folder, size, country="Togo"):
     assert not any("Two files" in note for note in dataset.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -84,6 +85,7 @@ def test_the_mid_year_population_stands_for_missing_exposures(un_server, tmp_pat
     assert "population on 1 July stands for them" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
@@ -104,6 +106,7 @@ def test_without_a_sound_update_the_old_figures_stay(un_server, tmp_path, caplog
     assert "could not be applied" in caplog.text and reason in caplog.text
 
 
+@pytest.mark.slow
 def test_an_earlier_download_is_replaced_and_the_update_is_cached(un_server, tmp_path):
     check(fetch("Togo", tmp_path), OLD)
     un_server.files[UPDATE] = update()

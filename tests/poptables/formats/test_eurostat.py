@@ -131,6 +131,7 @@ def regional(layout, folder, dataset, cells):
     return (folder / dataset).write_text(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layout", ["tsv", "sdmx", "both in a cell", "sdmx_2", "json", "data browser"]
 )
@@ -170,6 +171,7 @@ def test_a_mark_in_a_count_parts_thousands(load, written):
     assert (dataset.values("population", 2020) == 58_687).all()
 
 
+@pytest.mark.slow
 def test_the_files_as_issued(reference):
     folder = reference / "as-issued/eurostat"
     portugal, belgium = load_countries(["PT", "BE"], folder)

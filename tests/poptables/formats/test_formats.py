@@ -60,6 +60,7 @@ def expected():
     return forecast_population("BG", formats.long_table(), paths=20, horizon=3).table()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", [*EUROSTAT, "data browser", "excel", "frame", "csv", "hmd", "triangles and births"]
 )

@@ -30,6 +30,7 @@ def test_a_change_of_territory_closes_one_year_and_opens_the_next(load):
     assert dataset.values("exposure", 1975) == pytest.approx(2 * p, rel=1e-6, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_real_files(reference):
     spain = load_data("ES", reference / "formats/hmd/ESP.Population.txt")
     assert spain.years("population") == list(range(1908, 2018))
@@ -56,6 +57,7 @@ def test_real_births_over_exposures_give_the_published_rates(reference):
     assert derived.values("fertility_rate", 2000) == pytest.approx(given, abs=6e-6)
 
 
+@pytest.mark.slow
 def test_real_triangles_add_up_to_the_published_squares(reference):
     squares, halves = (
         load_data("DK", reference / f"lexis/DNKExposures_{kind}.txt").values("exposure", 2000)

@@ -60,6 +60,7 @@ def untidy(rng):
     return rng.choice(["\n", "\r\n", "\r"]).join(lines).encode(encoding), region
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_ordinary_files_give_the_same_result_as_clean_ones(load, seed):
     dataset = load(*untidy(random.Random(seed)))

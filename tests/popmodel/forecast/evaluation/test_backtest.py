@@ -9,6 +9,7 @@ from popmodel import InputError, backtest, fit_model, forecast_population, load_
 from popmodel.forecast import Backtest, forecast_countries
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["thesis", "calibrated"])
 @pytest.mark.parametrize(("bundled", "base_year"), [(True, 2000), (False, 2007)])
 def test_later_data_cannot_change_a_forecast(model, bundled, base_year, made_up_folder):
@@ -51,6 +52,7 @@ def test_cases_that_cannot_be_run_are_named():
         backtest("BG", base_years=[2020])
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers():
     distributed = pytest.importorskip("distributed")
     options = {"base_years": [2000, 2010], "horizons": [10], "paths": 40, "rivals": False}

@@ -11,6 +11,8 @@ from popmodel import InputError, fit_model, simulate
 from popmodel.forecast import fit_at_thesis_time, headline_changes
 from popmodel.sources import load_countries, printed_table
 
+pytestmark = pytest.mark.slow
+
 SOUTH = ["BG", "EL", "ES", "IT", "PT"]
 SURE = ["up", "down"]
 

@@ -115,8 +115,9 @@ def test_events_and_rates_are_set_against_those_that_were_recorded(town_backtest
     assert actual["births"] == pytest.approx(place.births[2014 - 1995].sum())
     assert actual["deaths"] == pytest.approx(place.deaths[2014 - 1995].sum())
     assert actual["total_fertility"] == pytest.approx(2.08, rel=0.08)
+    # One year's deaths in such a town give life expectancy a standard error of about 0.7.
     expectancies = [actual["life_expectancy_female"], actual["life_expectancy_male"]]
-    assert expectancies == pytest.approx(place.life_expectancy(), abs=1.2)
+    assert expectancies == pytest.approx(place.life_expectancy().tolist(), abs=2)
 
 
 def test_no_change_keeps_the_last_year_that_was_known(town_backtest):

@@ -56,6 +56,7 @@ def as_function(name):
     return lambda known: fit_model(known, name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["thesis", "calibrated"])
 def test_a_function_that_fits_one_of_ours_is_its_name(name):
     town = make_place(50_000, "inflow", years=12).table()
@@ -68,6 +69,7 @@ def test_a_function_that_fits_one_of_ours_is_its_name(name):
         assert ours.observed().equals(theirs.observed())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regions", [None, "ES,PT"])
 def test_so_it_is_in_a_backtest(regions):
     place = "Iberia" if regions else "BG"
@@ -192,6 +194,7 @@ def test_options_that_a_function_would_not_see_are_refused(bulgaria):
         fit_model(bulgaria, fit, migration="none")
 
 
+@pytest.mark.slow
 def test_models_side_by_side_score_as_each_does_alone():
     closed = Calibration(pattern_years=0)
     result = backtest("BG", model=[fit, "calibrated", fit], calibration=closed, **CASES)
@@ -205,6 +208,7 @@ def test_models_side_by_side_score_as_each_does_alone():
     assert labelled.cases["model"].unique().tolist() == ["mine", "old", *names[-3:]]
 
 
+@pytest.mark.slow
 def test_regions_add_up_under_it_in_any_number_of_processes(file):
     here, there = (
         forecast_regions(
@@ -219,6 +223,7 @@ def test_regions_add_up_under_it_in_any_number_of_processes(file):
     assert spain.model.dataset.years("deaths")[-1] == 2010 and spain.observed().index[-1] == 2020
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_a_file_and_records_it(file, tmp_path, capsys):
     line = ["forecast", "BG", "--model", f"{file}:fit", "--horizon", "3", "--paths", "20"]
     assert main([*line, "--out", str(tmp_path / "out")]) == 0

@@ -38,12 +38,14 @@ def test_missing_fertility_is_not_taken_from_elsewhere(made_up_folder):
         forecast_population("BG", [made_up_folder / "a.txt", made_up_folder / "b.txt"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("country", ["NG", "IS", "QA", "MC", "IN", "RW", "TO", "KR"])
 def test_very_different_countries(country):
     total = forecast_population(country, model="thesis", paths=50).draws["total"]
     assert ((total[:, -1] > 0.7 * total[:, 0]) & (total[:, -1] < 2 * total[:, 0])).all()
 
 
+@pytest.mark.slow
 def test_the_thesiss_results_for_bulgaria(reference):
     model = fit_model(load_data("BG", reference / "annual"), "thesis", base_year=2013)
     total = simulate(model, paths=2000).table()
@@ -53,6 +55,7 @@ def test_the_thesiss_results_for_bulgaria(reference):
     assert np.round(spread, 2).tolist() == [-0.03, 0.03]
 
 
+@pytest.mark.slow
 def test_it_warns_where_smoothing_loses_a_villages_births(model):
     village = make_place(800, seed=1)
     [warning] = fit_model(load_data(village.name, village.table()), "thesis").warnings

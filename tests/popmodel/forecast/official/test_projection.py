@@ -18,6 +18,7 @@ from popmodel.rates import life_table
 from popmodel.sources import load_countries, un_projection
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("country", ["BG", "ES", "NG", "IS", "QA", "SY"])
 def test_variants_are_ordered_balance_and_stay_positive(country):
     dataset = load_data(country)

@@ -18,6 +18,8 @@ from popmodel.forecast import (
 from popmodel.forecast.regions.forward import controlled_migrants, controlled_rates
 from popmodel.forecast.regions.sharing import fit_sharing
 
+pytestmark = pytest.mark.slow
+
 
 def width(forecast, measure="total"):
     last = forecast.table(measure).iloc[-1]

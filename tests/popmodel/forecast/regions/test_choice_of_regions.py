@@ -7,6 +7,8 @@ import pytest
 from popmodel import InputError, load_data
 from popmodel.forecast import fit_regions, load_regions
 
+pytestmark = pytest.mark.slow
+
 
 def with_whole(table, name="Shire", scale=1.0):
     """The table and its sum, added up by pandas."""

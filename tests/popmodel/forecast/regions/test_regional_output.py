@@ -23,6 +23,7 @@ def file(table, tmp_path_factory):
     return str(path)
 
 
+@pytest.mark.slow
 def test_odd_names_stay_text_in_the_csv_the_folder_and_the_figure(file, tmp_path, capsys):
     line = [
         "forecast",
@@ -54,6 +55,7 @@ def test_odd_names_stay_text_in_the_csv_the_folder_and_the_figure(file, tmp_path
     assert "<b>Я" not in same._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_name_with_a_comma_is_quoted_and_probabilities_are_by_region(file, capsys):
     line = [
         "forecast",
@@ -86,6 +88,7 @@ def test_format_2_still_opens():
     assert means["Iberia"] == pytest.approx(means["Spain"] + means["Portugal"])
 
 
+@pytest.mark.slow
 def test_one_place_replaces_regions_but_never_the_users_files(together, forecast, tmp_path):
     small = replace(together, regions={"City": together.regions["City"]})
     folder = save_forecast(small, tmp_path / "first")

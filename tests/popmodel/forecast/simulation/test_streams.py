@@ -49,6 +49,7 @@ def test_the_streams_outlast_changes_that_leave_the_place_itself(model, bulgaria
     assert {place_key(each) for each in same_places} == {place_key(model)}
 
 
+@pytest.mark.slow
 def test_another_process_has_the_same_streams(model):
     code = (
         "import types, popmodel.forecast.simulation.rates as s, popmodel as p;"

@@ -6,6 +6,8 @@ from itertools import product
 import pytest
 from crossed import GROUPS, SINGLE, YEARS, by_sex, count, named, read, save, truth
 
+pytestmark = pytest.mark.slow
+
 JULY = "population in July"
 LAYOUTS = []
 

@@ -190,12 +190,14 @@ def test_a_user_can_add_a_language(tmp_path, monkeypatch):
     assert by_sex(read(path)) == truth("deaths")
 
 
+@pytest.mark.slow
 def test_cells_that_multiply_past_the_limit_are_refused_at_once(tmp_path):
     rows = [["Age", *range(10_000)], *([age % 100, 1] for age in range(3000))]
     with pytest.raises(InputError, match="over the limit of 20,000,000 cells"):
         read(save(tmp_path / "deaths.csv", rows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heading", "sizes", "codes"),
     [

@@ -11,6 +11,8 @@ from crossed import GROUPS, YEARS, as_text, by_sex, count, named, read, save, tr
 from popmodel import InputError
 from poptables.files import as_sources, find_tables
 
+pytestmark = pytest.mark.slow
+
 SEEDS = int(os.environ.get("POPMODEL_TEST_SEEDS", 100))
 # Title; the names of year, sex and age; women, men and both; a closed and an open group; total.
 LANGUAGES = [

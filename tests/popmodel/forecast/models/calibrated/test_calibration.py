@@ -64,6 +64,7 @@ def test_each_changed_field_overrides_the_prior_and_the_rest_stay_learned(series
     assert effective_dynamics(own, series, PRIOR) == getattr(own, series)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changed", SERIES)
 def test_a_change_reaches_its_own_series_and_no_other(usual, changed):
     before, after = series_of(usual), series_of(fitted(with_change(changed, scale=0.011)))
@@ -127,6 +128,7 @@ def test_the_pattern_is_that_of_twenty_years_and_lasts_unless_its_fading_is_chan
     assert usual.migration.movers.lasting.max() > 0.5 and not stated.movers.lasting.any()
 
 
+@pytest.mark.slow
 def test_each_alternative_takes_out_the_idea_that_it_names(usual):
     models = {name: fitted(settings) for name, settings in USUAL.alternatives().items()}
 

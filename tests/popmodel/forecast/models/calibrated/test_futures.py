@@ -6,6 +6,8 @@ from futures import far_ahead, impossible
 
 from popmodel import forecast_population
 
+pytestmark = pytest.mark.slow
+
 
 # With wars or disasters in their past; the largest; a small one; and high and low fertility.
 @pytest.mark.parametrize("code", ["KR", "LB", "AM", "PE", "KP", "IN", "SR", "NG", "IT"])

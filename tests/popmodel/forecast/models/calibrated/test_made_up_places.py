@@ -32,6 +32,7 @@ def case(size, kind):
     return place, model, forecast.pyramids[place.last_year + 15]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", GROUPS)
 def test_true_futures_fall_inside_the_intervals(group):
     held = []
@@ -75,6 +76,7 @@ def test_the_true_rates_are_recovered_as_well_as_the_counts_allow(size, years, c
         assert model.fertility_rates([place.last_year]).sum() == pytest.approx(2.08, abs=children)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "seed"), [("inflow", 1), ("retirement", 15)])
 def test_one_childs_death_in_a_hamlet_is_not_taken_for_wild_mortality(kind, seed):
     model = fitted(make_place(200, kind, seed))
@@ -89,6 +91,7 @@ def test_four_years_of_data_give_a_forecast_and_one_year_a_clear_refusal():
         fitted(make_place(800, years=1))
 
 
+@pytest.mark.slow
 def test_a_year_without_births_in_a_hamlet_is_only_chance():
     place, model, _ = case(200, "closed")
     births = place.births.copy()
@@ -108,6 +111,7 @@ def test_ages_at_which_nobody_has_lived_borrow_their_death_rates():
     assert np.isfinite(simulate(model, paths=20).table().to_numpy()).all()
 
 
+@pytest.mark.slow
 def test_a_base_year_in_mid_series_sees_nothing_later():
     place, *_ = case(2000, "university")
     earlier = {"population": place.population[:16], "deaths": place.deaths[:15]}

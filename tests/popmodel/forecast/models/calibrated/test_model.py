@@ -77,6 +77,7 @@ def test_a_bad_last_year_is_not_taken_for_the_future(made_up_folder):
     assert ratio[..., 60:90] == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", [2012, 2020], ids=["long ago", "in the base year"])
 def test_a_census_break_is_not_taken_for_lasting_migration(year):
     place = make_place(1_000_000)
@@ -114,6 +115,7 @@ def test_the_reweighting_of_qatars_outliers_settles(qatar):
     assert outliers > 1
 
 
+@pytest.mark.slow
 def test_qatar_stays_finite_and_its_median_sane_for_200_years(qatar_for_200_years):
     totals = qatar_for_200_years.draws["total"]
     assert np.isfinite(totals).all() and qatar_for_200_years.pyramids[2220].min() >= 0
@@ -187,6 +189,7 @@ def test_recorded_flows_are_used_when_they_cover_the_history(made_up_folder):
         fit_model(dataset, migration="recorded")
 
 
+@pytest.mark.slow
 def test_the_residual_agrees_with_the_uns_own_migration_rates():
     countries = ["AUS", "CAN", "JAM", "PHL", "JPN", "SLV", "QAT", "MEX", "CHE", "GUY"]
     published = pd.read_csv(BUNDLE / "data/un/crude_rates.csv.gz").groupby("country")
