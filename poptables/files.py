@@ -10,11 +10,12 @@ import pandas as pd
 from poptables.download import manifest
 from poptables.errors import InputError
 from poptables.formats import eurostat_layouts as layouts
-from poptables.formats import hmd, un
+from poptables.formats import hmd, totals, un
 from poptables.formats.cross import tables as cross
 from poptables.formats.data_browser import from_data_browser
-from poptables.formats.eurostat import cube_tables
+from poptables.formats.eurostat import Cube, cube_tables
 from poptables.formats.replies import explain_reply
+from poptables.formats.totals import Total
 from poptables.reading.archives import MOST_FILES, ZIP, is_archive, members
 from poptables.reading.hints import Source, as_source, exists, missing
 from poptables.reading.sheets import (
@@ -53,6 +54,8 @@ def find_tables(sources: Sequence[Source]) -> tuple[list[Table], list[str]]:
     tables: list[Table] = []
     notes: list[str] = []
     for source in sources:
+        if source.hint("break"):
+            raise InputError("break= is for --totals. Here, type --treat population:YEAR=break.")
         if isinstance(source.data, pd.DataFrame):
             tables += _general([frame_sheet(source.data)], source, notes)
         elif not exists(source.data):
@@ -68,6 +71,48 @@ def find_tables(sources: Sequence[Source]) -> tuple[list[Table], list[str]]:
     if not tables:
         raise InputError("\n".join([f"Found no usable data in {describe(sources)}.", *notes[:10]]))
     return tables, list(dict.fromkeys(notes))
+
+
+def find_totals(source: Source) -> tuple[list[Total], list[str]]:
+    """The totals in a table or a file, or in a folder's downloads, with notes on their reading."""
+    load_users_words()
+    notes: list[str] = []
+    if isinstance(source.data, pd.DataFrame):
+        found = totals.sheet_totals(frame_sheet(source.data), source, notes)
+    elif not exists(source.data):
+        raise missing(source)
+    elif source.data.is_dir():
+        paths = [path for path in files_in(source.data) if totals.BALANCE in path.name]
+        found = [each for path in paths for each in _totals_in(open_file(path), source, notes)]
+    else:
+        found = _totals_in(open_file(source.data), source, notes)
+    if not found:
+        raise InputError(f"Found no totals in {Source(source.data)}.")
+    return list(totals.with_breaks(found, source)), list(dict.fromkeys(notes))
+
+
+def _totals_in(file: UserFile, source: Source, notes: list[str]) -> list[Total]:
+    if file.content.startswith((ZIP, OLD_WORKBOOK)):
+        sheets = workbook_sheets(file)
+        cube = from_data_browser(file, sheets)
+    else:
+        cube = _cube_in(file)
+        sheets = [] if cube else [delimited_sheet(file)]
+    if cube and not totals.is_balance(cube):
+        raise InputError(f"{file.path} is a Eurostat table, but not {totals.BALANCE}, its totals.")
+    if cube:
+        return totals.cube_totals(cube)
+    named = source.every("sheet")
+    sheets = [sheet for sheet in sheets if sheet.rows and (not named or sheet.tab in named)]
+    found = []
+    for sheet in sheets:
+        try:
+            found += totals.sheet_totals(sheet, source, notes)
+        except UnusableFile as reason:
+            if len(sheets) == 1:
+                raise
+            notes.append(f"Not used: {reason}")
+    return found
 
 
 def files_in(folder: Path, notes: list[str] | None = None) -> list[Path]:
@@ -142,11 +187,18 @@ def _recognise(file: UserFile, source: Source, notes: list[str]) -> list[Table]:
     return tables
 
 
-def _from_database(file: UserFile, source: Source) -> list[Table] | None:
+def _cube_in(file: UserFile) -> Cube | None:
     cube = layouts.from_tsv(file) or layouts.from_json_stat(file)
     for delimiter in DELIMITERS:
         if not cube and any(map(layouts.is_csv_header, first_lines(file, delimiter))):
             cube = layouts.from_csv(file, text_sheet(file, delimiter))
+    return cube
+
+
+def _from_database(file: UserFile, source: Source) -> list[Table] | None:
+    cube = _cube_in(file)
+    if cube and totals.is_balance(cube):
+        raise UnusableFile(f"{file.path} has totals, and no ages. Give it to --totals.")
     if cube:
         return cube_tables(cube)
     tables = un.find_tables(file, source.quantity)

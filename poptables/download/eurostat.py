@@ -36,7 +36,7 @@ _ADDRESS = "https://ec.europa.eu/eurostat/api/dissemination/statistics/1.0/data"
 _OF_COUNTRIES = ("demo_pjan", "demo_magec", "demo_frate")
 _OF_NUTS_1_AND_2 = ("demo_r_d2jan", "demo_r_magec", "demo_r_frate2")
 _OF_NUTS_3 = ("demo_r_pjangrp3", "demo_r_magec3", "demo_r_fagec3")
-_OPTIONAL = ("demo_fasec", "migr_imm8", "migr_emi2")
+_OPTIONAL = ("demo_fasec", "migr_imm8", "migr_emi2", "demo_gind")
 # Only a few countries have so many regions that NUTS 1 takes letters. Every lower code has a digit.
 _NUTS = re.compile(r"(DE|FR|IT|TR|UK)[A-Z]|(?=.*\d)[A-Z]{2}[0-9A-Z]{1,3}")
 _PAUSES = (1, 2, 4)  # seconds before each further attempt

@@ -40,7 +40,7 @@ _WANTED = (
     "Give demo_pjan (population), demo_magec (deaths) and demo_frate (fertility rates), "
     "or let 'popmodel fetch' download them."
 )
-_BREAK_FLAG = re.compile(r"[a-z]{0,3}b[a-z]{0,3}( ?[@|].*)?|.*break in.*")
+BREAK_FLAG = re.compile(r"[a-z]{0,3}b[a-z]{0,3}( ?[@|].*)?|.*break in.*")
 _NUTS_CODE = re.compile(r"[A-Z]{2}[A-Z0-9]{1,3}")
 _REACHED = ("reach", "age reached during the year")
 _REQUIRED = {
@@ -203,7 +203,7 @@ def _read_cells(cube: Cube, rows: Series, totals: bool = False) -> Cells:
             # With labels alone, a region that is the whole of a larger one comes twice.
             if value is not None and cells.get((year, sex), {}).get(ages) != value:
                 cells.put(year, sex, ages, value, place)
-                if _BREAK_FLAG.fullmatch(flags.strip().lower()):
+                if BREAK_FLAG.fullmatch(flags.strip().lower()):
                     cells.breaks.add(year)
     cells.place_open_classes()
     return cells

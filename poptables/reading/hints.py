@@ -20,6 +20,7 @@ _HINTS: dict[str, tuple[str, Any]] = {
     "select": ("Total", bool),
     "date": ("31 December", lambda text: read_label(text).day),
     "year": ("2020", parse_year),
+    "break": ("2022", parse_year),
     "sex": ("female", lambda text: text in SEXES),
     "women": ("2", bool),
     "unit": ("1000", re.compile("10{0,6}").fullmatch),
@@ -102,7 +103,7 @@ def parse_source(text: str, folder: Path = Path()) -> Source:
     return Source(folder / _from_home(text), quantity, tuple(hints))
 
 
-def exists(path: Path) -> bool:
+def exists(path: Path | str) -> bool:
     """False, and no error, for text that is too long to be a path."""
     return os.path.exists(path)  # noqa: PTH110
 

@@ -33,6 +33,9 @@ from popmodel.forecast.simulation.rates import (
     draw_rates,
     fixed_arrivals,
 )
+from popmodel.forecast.simulation.steering import Course, Steering, steer_by_totals
+from popmodel.forecast.simulation.totals import TotalsLike
+from poptables.table import JULY
 
 # Changing this changes what a seed gives. All the regions' shocks are held for a batch of paths.
 _BATCH = 50
@@ -42,6 +45,7 @@ _BYTES_A_STEP = 30_000  # and the arrays of its step
 
 _A_TRACE = 1e-9  # people. It gives an age at which nobody lives a weight to divide by
 _LARGEST_FACTOR = 2
+_VITAL = ("mortality", "fertility")
 _MOST_CONCEDED = 0.0004  # of the people, in a year: 0.6% in 15 years
 
 
@@ -55,6 +59,7 @@ def simulate_regions(
     level: float = 90,
     age_groups: Mapping[str, AgeGroup] | None = None,
     pyramid_years: Iterable[int] | None = None,
+    totals: TotalsLike = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> RegionalForecast:
@@ -71,16 +76,32 @@ def simulate_regions(
         The models, from :func:`fit_regions`.
     horizon, paths, sources, seed, level, age_groups, pyramid_years, workers, progress
         As in :func:`simulate`.
+    totals
+        As in :func:`simulate`. A row is of the region in its ``country``, or else of the whole.
 
     Returns
     -------
     A forecast for the whole and for each region. Path k is the same future in all of them.
     """
     run = Run.checked(model.whole, horizon, paths, sources, seed, level)
+    places = [model.whole, *model.regions.values()]
+    run = replace(run, steering=steer_by_totals(places, totals, run.horizon))
     groups = reported_groups(age_groups, WORKING_AGES)
+    return run_regions(run, model, groups, pyramid_years, workers, progress)
+
+
+def run_regions(
+    run: Run,
+    model: RegionalModel,
+    groups: Mapping[str, AgeGroup],
+    pyramid_years: Iterable[int] | None,
+    workers: int | None,
+    progress: bool,
+) -> RegionalForecast:
+    """Simulate what was asked for."""
     places = [model.whole, *model.regions.values()]
     record = run.empty_record(groups, pyramid_years, len(places))
-    centre = _Centre.of(model, run.horizon)
+    centre = _Centre.of(model, run.drawn_years)
     environments = [partial(_Regions, run, model, centre, batch) for batch in _batches(run)]
     batch_bytes = len(places) * _BATCH * (_BYTES_A_STEP + _BYTES_A_YEAR * len(run.years))
     most_threads = max(int(_WORKING_BYTES // batch_bytes), 1)
@@ -94,7 +115,7 @@ def simulate_regions(
         own_draws = {measure: values[own] for measure, values in draws.items()}
         pyramids = {year: people[own] for year, people in record.pyramids.items()}
         among = {"whole": model.name, "regions": named, "region": name}
-        forecasts.append(replace(run.forecast(place, groups, own_draws, pyramids), _among=among))
+        forecasts.append(replace(run.forecast(place, groups, own_draws, pyramids, k), _among=among))
     whole, *regions = forecasts
     return RegionalForecast(model, whole, dict(zip(model.regions, regions, strict=True)))
 
@@ -154,7 +175,8 @@ class _Regions:
         people = np.array([region.population for region in model.regions.values()])
         people = people if self.rng is None else whole_counts(people)
         self.start = np.repeat(people[:, None], self.paths, axis=1)
-        self.assumptions: Sequence[Assumption] = (_control_vital_rates, self._control_migration)
+        self.assumptions: Sequence[Assumption] = (self._control_in_step, self._control_migration)
+        self._mid_year = model.whole.dataset.reference_date == JULY
         self._model = model
         self._centre = centre
         self._latest: tuple[int, Array, Array] | None = None
@@ -163,9 +185,25 @@ class _Regions:
             kind: np.empty((*rates.shape[:2], self.paths, *rates.shape[3:]), np.float32)
             for kind, rates in centre.rates.items()
         }
-        for k, drawn in enumerate(self._independent_draws(batch, run.horizon)):
+        for k, drawn in enumerate(self._independent_draws(batch, run.drawn_years)):
             for kind, rates in drawn.items():
                 self._shocks[kind][:, k] = rates - centre.rates[kind][:, k]
+        self.course: Course | None = None
+        if run.steering:
+            self.course = self._course(run.steering, batch)
+            self.assumptions = (*self.assumptions, self.course.close)
+
+    def _course(self, steering: Steering, batch: _Batch) -> Course:
+        """Each place is conditioned on the rates that it has before any control."""
+        years = range(steering.years)
+        vital = [np.array([self._shared(kind, t) for t in years]) for kind in _VITAL]
+        moves = [np.array(each) for each in zip(*map(self.moves, years), strict=True)]
+        by_year = vital + moves * ("migration" in self._centre.rates)
+
+        def rates_of(place: int) -> Rates:
+            return Rates(*(each[:, place] for each in by_year))
+
+        return Course(steering, rates_of, batch.paths, self.paths, batch.streams)
 
     def _independent_draws(self, batch: _Batch, horizon: int) -> Iterator[dict[str, Array]]:
         rates = draw_rates(self._model.whole, horizon, batch.chunk_size, batch.whole_streams)
@@ -183,8 +221,39 @@ class _Regions:
 
     def vital_rates(self, t: int) -> tuple[Array, Array]:
         if self._latest is None or self._latest[0] != t:  # a step and a measure ask for each year
-            self._latest = t, self._shared("mortality", t), self._shared("fertility", t)
+            mortality, fertility = (self._shared(kind, t) for kind in _VITAL)
+            if self.course is not None:
+                for k in self.course.steering.conditionings if self._whole_has_totals else ():
+                    mortality[k], fertility[k] = self.course.learn(k, t, mortality[k], fertility[k])
+                mortality[0], fertility[0] = self.course.suppose(0, t, mortality[0], fertility[0])
+            self._latest = t, mortality, fertility
         return self._latest[1:]
+
+    @property
+    def _whole_has_totals(self) -> bool:
+        return self.course is not None and 0 in self.course.steering.conditionings
+
+    def _after_control(self) -> list[int]:
+        """The regions that are steered past the control, so that the whole moves with them."""
+        if self.course is None:
+            return []
+        steering = self.course.steering
+        learning = () if self._whole_has_totals else steering.conditionings
+        return sorted({*learning, *steering.assumed} - {0})
+
+    def _controlled(self, rates: Rates, years: Sequence[int], population: Array) -> Rates:
+        """The regions' vital rates, for a time that is spent evenly in some calendar years."""
+        rates = _control_vital_rates(rates, population)
+        for k in self._after_control():
+            assert self.course is not None
+            bend = self.course.suppose if self._whole_has_totals else self.course.bend
+            by_year = [bend(k, t, rates.mortality[k - 1], rates.fertility[k - 1]) for t in years]
+            for values, bent in zip(rates[:2], zip(*by_year, strict=True), strict=True):
+                values[k - 1] = np.mean(bent, axis=0)  # type: ignore[index]
+        return rates
+
+    def _control_in_step(self, rates: Rates, t: int, population: Array) -> Rates:
+        return self._controlled(rates, range(t, t + 1 + self._mid_year), population)
 
     def moves(self, t: int) -> tuple[Array | None, Array | None]:
         if "migration" not in self._centre.rates:
@@ -198,9 +267,16 @@ class _Regions:
 
     def measure_rates(self, record: PathRecord, t: int, population: Array) -> None:
         drawn = Rates(*self.vital_rates(t))
-        controlled = _control_vital_rates(drawn, t, population)
-        mortality = _as_rows(drawn.mortality[:1], controlled.mortality)
-        fertility = _as_rows(drawn.fertility[:1], controlled.fertility)
+        controlled = self._controlled(drawn, [t], population)
+        of_whole = drawn.mortality[:1], drawn.fertility[:1]
+        if self._after_control():
+            exposure = _exposure(population) + _A_TRACE
+            of_whole = (
+                np.average(controlled.mortality, 0, exposure, keepdims=True),
+                np.average(controlled.fertility, 0, exposure[..., FEMALE, :], keepdims=True),
+            )
+        mortality = _as_rows(of_whole[0], controlled.mortality)
+        fertility = _as_rows(of_whole[1], controlled.fertility)
         record.fill_rates(self.rows, t, mortality[None], fertility[None])
 
     def _control_migration(self, rates: Rates, t: int, population: Array) -> Rates:
@@ -221,11 +297,16 @@ class _Regions:
         return rates._replace(**as_moves(migrants, survivors))
 
 
-def _control_vital_rates(rates: Rates, t: int, population: Array) -> Rates:
-    """The regions' death and fertility rates, controlled to the whole's, which come first."""
-    # A year of age is lived half by those who start the year in it, and half by the next cohort.
+def _exposure(population: Array) -> Array:
+    """A year of age is lived half by those who start the year in it, and half by the next cohort."""
     exposure = population.astype(float)
     exposure[..., 1:] = (population[..., 1:] + population[..., :-1]) / 2
+    return exposure
+
+
+def _control_vital_rates(rates: Rates, population: Array) -> Rates:
+    """The regions' death and fertility rates, controlled to the whole's, which come first."""
+    exposure = _exposure(population)
     mortality = controlled_rates(rates.mortality[1:], exposure, rates.mortality[0])
     fertility = controlled_rates(rates.fertility[1:], exposure[..., FEMALE, :], rates.fertility[0])
     return rates._replace(mortality=mortality, fertility=fertility)

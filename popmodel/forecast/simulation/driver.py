@@ -5,7 +5,7 @@ model's rates, bends them to any assumptions, takes the step, and measures the r
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -35,11 +35,12 @@ from popmodel.forecast.simulation.rates import (
     Streams,
     choose_sources,
     chunks,
-    draw_rates,
     fixed_arrivals,
 )
 from popmodel.forecast.simulation.result import Forecast
+from popmodel.forecast.simulation.steering import Course, Steering, steer_by_totals, steered_rates
 from popmodel.forecast.simulation.summaries import checked_level
+from popmodel.forecast.simulation.totals import TotalsLike
 from poptables.progress import progress_bar
 from poptables.table import JULY
 
@@ -59,6 +60,7 @@ def simulate(
     working_ages: AgeGroup = WORKING_AGES,
     pyramid_years: Iterable[int] | None = None,
     exact: bool = False,
+    totals: TotalsLike = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> Forecast:
@@ -92,6 +94,11 @@ def simulate(
         The years to keep by sex and age. By default, the last.
     exact
         Small counts are always exact binomial draws. With this so are large ones, which is slower.
+    totals
+        What is known since the base date: a file or a DataFrame with a row for each ``year``, and
+        any of ``population``, ages such as ``65+``, ``births``, ``deaths``, ``net_migration``,
+        ``total_fertility``, ``life_expectancy_female``, ``life_expectancy_male`` and ``break``.
+        The paths pass through them, and later years learn from them. ``"bundled"`` is Bulgaria's.
     workers
         The number of threads, by default one for each core. It has no effect on the result.
     progress
@@ -112,10 +119,23 @@ def simulate(
     [500.0, 500.0, 500.0, 500.0]
     """
     run = Run.checked(model, horizon, paths, sources, seed, level, exact=exact)
-    groups = reported_groups(age_groups, working_ages)
+    run = replace(run, steering=steer_by_totals([model], totals, run.horizon))
+    return run_one_place(
+        run, reported_groups(age_groups, working_ages), pyramid_years, workers, progress
+    )
+
+
+def run_one_place(
+    run: "Run",
+    groups: Mapping[str, AgeGroup],
+    pyramid_years: Iterable[int] | None,
+    workers: int | None,
+    progress: bool,
+) -> Forecast:
+    """Simulate what was asked for."""
     record = run.empty_record(groups, pyramid_years)
     _drive_one_place(run, record, workers, progress)
-    return run.forecast(model, groups, record.draws(), record.pyramids)
+    return run.forecast(run.model, groups, record.draws(), record.pyramids)
 
 
 def simulate_groups(
@@ -159,6 +179,7 @@ class Run:
     seed: int
     level: float
     exact: bool
+    steering: Steering = field(default_factory=Steering)
 
     @classmethod
     def checked(
@@ -177,6 +198,11 @@ class Run:
     @property
     def years(self) -> Array:
         return self.model.base_year + np.arange(self.horizon + 1)
+
+    @property
+    def drawn_years(self) -> int:
+        """For how many years rates are drawn. Totals may reach past the horizon."""
+        return max(self.horizon, self.steering.years)
 
     def empty_record(
         self,
@@ -199,7 +225,8 @@ class Run:
                 f"{_MOST_BYTES / 1e9:.0f} GB. Ask for fewer paths, years or pyramids."
             )
         whole = "branching" in self.sources
-        return PathRecord.empty(self.model, groups, rows, self.horizon, kept, whole, indicators)
+        options = whole, indicators, self.steering.has_breaks
+        return PathRecord.empty(self.model, groups, rows, self.horizon, kept, *options)
 
     def forecast(
         self,
@@ -207,10 +234,13 @@ class Run:
         groups: Mapping[str, AgeGroup],
         draws: Mapping[str, Array],
         pyramids: Mapping[int, Array],
+        place: int = 0,
     ) -> Forecast:
-        """One place's result."""
+        """One place's result. Regions are numbered from 1."""
         asked = self.years, self.sources, self.seed, self.level, self.exact
-        return Forecast(model, *asked, groups, draws, pyramids)
+        return Forecast(
+            model, *asked, groups, draws, pyramids, _steering=self.steering, _place=place
+        )
 
 
 def checked_numbers(
@@ -233,6 +263,7 @@ class Environment(Protocol):
     """The rates that a batch of ``paths`` lives under, and the people who ``start`` under them.
 
     Counts are by path, or by region and path. ``rng`` draws their lives, if those are random.
+    The ``course`` brings each step to the totals and the assumed migration, if there are any.
     """
 
     paths: int
@@ -240,6 +271,7 @@ class Environment(Protocol):
     start: Array
     rng: np.random.Generator | None
     assumptions: Sequence[Assumption]
+    course: Course | None
 
     def vital_rates(self, t: int) -> tuple[Array, Array]:
         """The death and fertility rates of the calendar year that is ``t`` after the base year."""
@@ -275,7 +307,12 @@ def drive(
                 rates = assumption(rates, t, population)
             step = _step(population, rates, run, environment.rng)
             population = step.population
-            _measure(environment, record, t + 1, population, step)
+            flows = [step.births, step.deaths, step.net_migration]
+            if environment.course is not None:
+                ledger = environment.course.control(step, t, rates.mortality)
+                population = ledger.population.reshape(population.shape)
+                flows = [each.reshape(step.births.shape) for each in ledger.flows.values()]
+            _measure(environment, record, t + 1, population, flows)
         return environment.paths
 
     with progress_bar(run.paths, "Simulating", "path", shown=progress) as bar:
@@ -307,21 +344,18 @@ def _measure(
     record: PathRecord,
     t: int,
     population: Array,
-    step: Step | None = None,
+    flows: Sequence[Array] = (),
 ) -> None:
     """Record the people ``t`` years after the base date, their rates, and the step before."""
     record.fill_people(environment.rows, t, environment.by_row(population))
     if record.indicators:
         environment.measure_rates(record, t, population)
-    if step is not None:
-        events = step.births, step.deaths, step.net_migration
-        record.fill_events(environment.rows, t, *map(environment.by_row, events))
+    if flows:
+        record.fill_events(environment.rows, t, *map(environment.by_row, flows))
 
 
 class _OnePlace:
     """The environment of one chunk of a place's paths: its model's rates, as they were drawn."""
-
-    assumptions: Sequence[Assumption] = ()
 
     def __init__(self, run: Run, fixed: tuple[Array, Array], rows: slice, streams: Streams) -> None:
         self.rows: Rows = rows
@@ -329,16 +363,17 @@ class _OnePlace:
         self.rng = streams.get("branching")
         people = run.model.population if self.rng is None else whole_counts(run.model.population)
         self.start = np.broadcast_to(people, (self.paths, *people.shape))
-        self._rates = draw_rates(run.model, run.horizon, self.paths, streams)
-        self._arrival_rates, self._arrivals = fixed
+        steered = steered_rates(run.model, run.steering, run.horizon, rows, streams, fixed)
+        self._rates, self.course = steered
+        self.assumptions: Sequence[Assumption] = (self.course.close,) if self.course else ()
 
     def vital_rates(self, t: int) -> tuple[Array, Array]:
         return self._rates.mortality[t], self._rates.fertility[t]
 
     def moves(self, t: int) -> tuple[Array | None, Array | None]:
-        if self._rates.migration is None:
+        if self._rates.migration is None or self._rates.arrivals is None:
             return None, None
-        return self._rates.migration[t] - self._arrival_rates[t], self._arrivals[t]
+        return self._rates.migration[t], self._rates.arrivals[t]
 
     def by_row(self, counts: Array) -> Array:
         return counts
@@ -351,7 +386,7 @@ class _OnePlace:
 def _drive_one_place(
     run: Run, record: PathRecord, workers: int | None, progress: bool = False
 ) -> None:
-    fixed = fixed_arrivals(run.model, run.horizon)
+    fixed = fixed_arrivals(run.model, run.drawn_years)
     batches = chunks(run.model, run.seed, run.paths, run.sources)
     environments = [partial(_OnePlace, run, fixed, rows, streams) for rows, streams in batches]
     drive(run, environments, record, workers, progress)

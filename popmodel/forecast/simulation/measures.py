@@ -33,6 +33,7 @@ OF_AGES = ("median_age", "old_age_ratio")
 INDICATORS = (*OF_RATES, *OF_AGES)
 
 EVENTS = ("births", "deaths", "net_migration")
+FLOWS = (*EVENTS, "correction")  # the last only where totals have a break
 OTHER_MEASURES = ("working_age_share", "working_age_ratio", *EVENTS, *INDICATORS)
 _MANY_PATH_YEARS = 3_000_000  # beyond this, memory matters more than an indicator's eighth figure
 
@@ -232,13 +233,14 @@ class PathRecord:
         pyramid_years: Sequence[int],
         whole: bool,
         indicators: Sequence[str] = INDICATORS,
+        corrected: bool = False,
     ) -> "PathRecord":
         """A record with nothing in it yet. With ``whole``, the pyramids hold whole people."""
         masks = np.array([group.mask().ravel() for group in groups.values()], float)
         sizes = np.empty((len(groups), paths, horizon + 1))
         by_age = paths, *model.population.shape
         pyramids = {year: np.empty(by_age, np.int64 if whole else float) for year in pyramid_years}
-        flows = np.full((len(EVENTS), paths, horizon + 1), np.nan)
+        flows = np.full((len(EVENTS) + corrected, paths, horizon + 1), np.nan)
         precision = np.float32 if paths * horizon > _MANY_PATH_YEARS else np.float64
         by_name = {name: np.empty((paths, horizon + 1), precision) for name in indicators}
         return cls(model.base_year, list(groups), masks, sizes, flows, by_name, pyramids)
@@ -249,8 +251,8 @@ class PathRecord:
             self.indicators[name][rows, t : t + len(values)] = values.T
 
     def fill_events(self, rows: Rows, t: int, *events: Array) -> None:
-        """Record the ``EVENTS``, by path, of the step that ends ``t`` years after the base date."""
-        self.flows[:, rows, t] = events
+        """Record the ``FLOWS``, by path, of the step that ends ``t`` years after the base date."""
+        self.flows[:, rows, t] = events[: len(self.flows)]
 
     def fill_people(self, rows: Rows, t: int, population: Array) -> None:
         """Record the population ``t`` years after the base date, by path, sex and age."""
@@ -269,7 +271,7 @@ class PathRecord:
         draws = dict(zip(self.names, self.sizes, strict=True))
         if "working_age" in draws:
             draws |= _working_age_measures(draws["total"], draws["working_age"])
-        draws.update(zip(EVENTS, self.flows, strict=True))
+        draws.update(zip(FLOWS, self.flows, strict=False))
         for name, values in self.indicators.items():
             draws.setdefault(name, values)  # a user's age group keeps its name
         return draws

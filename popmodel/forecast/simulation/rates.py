@@ -14,6 +14,7 @@ from popmodel.forecast.models.own import users_code
 # Each chunk of paths has its own random streams, so changing these changes what a seed gives.
 _CHUNK = 250
 KINDS = ("branching", "fertility", "mortality", "migration")
+STEERING = "steering"  # the stream of totals and assumptions, if any of the kinds is random
 
 _METHODS = {
     "fertility": "fertility_rates",
@@ -118,8 +119,8 @@ def chunks(
     found = []
     for chunk, start in enumerate(range(0, paths, _CHUNK)):
         streams = {}
-        for index, kind in enumerate(KINDS):
-            if kind in random:
+        for index, kind in enumerate((*KINDS, STEERING)):
+            if kind in random or (kind == STEERING and random):
                 own_seed = np.random.SeedSequence(seed, spawn_key=(chunk, index, place))
                 streams[kind] = np.random.default_rng(own_seed)
         found.append((slice(start, min(start + _CHUNK, paths)), streams))
@@ -173,6 +174,14 @@ def fixed_arrivals(model: FittedModel, horizon: int) -> tuple[Array, Array]:
     rates = _checked(model, "fixed_arrivals", rates, shape, signed=True)
     people = _checked(model, "fixed_arrivals", people, shape, signed=False)
     return rates[:, None], people[:, None]
+
+
+def with_arrivals(rates: Rates, fixed: tuple[Array, Array]) -> Rates:
+    """The rates, with the fixed arrivals in place of the part that stands for them."""
+    if rates.migration is None:
+        return rates
+    arrival_rates, arrivals = fixed
+    return rates._replace(migration=rates.migration - arrival_rates, arrivals=arrivals)
 
 
 def _checked(

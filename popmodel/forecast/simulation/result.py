@@ -16,15 +16,17 @@ from popmodel._types import MAX_AGE, SEXES, Array
 from popmodel.errors import InputError, spans
 from popmodel.forecast.models.base import FittedModel, longest_tested
 from popmodel.forecast.models.own import function_record
+from popmodel.forecast.simulation.knowledge import notes_on_knowledge, warnings_given_totals
 from popmodel.forecast.simulation.measures import (
-    EVENTS,
+    FLOWS,
     LIFE_EXPECTANCIES,
     OF_RATES,
     AgeGroup,
     check_measure,
     recorded,
 )
-from popmodel.forecast.simulation.rates import chunks, draw_kind
+from popmodel.forecast.simulation.rates import Streams, chunks, draw_kind
+from popmodel.forecast.simulation.steering import Steering, steered_rates
 from popmodel.forecast.simulation.summaries import (
     checked_bounds,
     checked_level,
@@ -75,6 +77,7 @@ class Forecast:
         calendar year, the base year too; ``median_age``; and ``old_age_ratio``, the people of 65
         and over for each of 15-64. The last two are NaN on a path with nobody to measure.
         Beyond three million path-years these five are kept in single precision, to spare memory.
+        After totals with a break, ``correction`` has the people that it added in each step.
     pyramids
         For each year that was kept, the population by path, sex and age.
     """
@@ -90,6 +93,9 @@ class Forecast:
     pyramids: Mapping[int, Array]
     # Of a forecast made with regions: their whole, their names, and which of them this is.
     _among: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    # The run's totals and assumptions, and this place's number among its places.
+    _steering: Steering = field(default_factory=Steering, kw_only=True)
+    _place: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         for array in (*self.draws.values(), *self.pyramids.values()):
@@ -102,22 +108,23 @@ class Forecast:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the checks found in the data, and what the model borrowed from other places."""
-        return self.model.notes
+        """What the checks found, what the model borrowed, and when its knowledge ends."""
+        return (*self.model.notes, *notes_on_knowledge(self.model, self._steering, self._place))
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons to doubt this forecast: the model's, and a horizon past what was tested."""
+        """Reasons to doubt this forecast: the model's, its totals', and a horizon never tested."""
+        warnings = warnings_given_totals(self.model, self._steering, self._place)
         horizon = len(self.years) - 1
         tested = longest_tested(self.model.dataset)
         if horizon <= tested:
-            return self.model.warnings
+            return warnings
         untested = (
             f"This forecast runs {horizon} years ahead, but forecasts for such places were tested "
             f"against what happened only up to {tested}. After {self.years[tested]}, nobody "
             "has checked how often its intervals hold."
         )
-        return (*self.model.warnings, untested)
+        return (*warnings, untested)
 
     def table(self, measure: str = "total", level: float | None = None) -> pd.DataFrame:
         """One measure, summarised over the paths.
@@ -176,7 +183,7 @@ class Forecast:
             there = np.logical_or.accumulate(there, axis=1)
         years = pd.Index(self.years, name="year")
         shares = pd.Series(there.mean(axis=0), years, name="probability")
-        return shares.iloc[1:] if measure in EVENTS else shares
+        return shares.iloc[1:] if measure in FLOWS else shares
 
     def life_table(self, year: int, sex: str) -> LifeTable:
         """One of the forecast's years as a period life table, on the central path.
@@ -192,7 +199,19 @@ class Forecast:
         -------
         The life table, to age 110+.
         """
-        return self.model.life_table(self._checked_year(year), sex)
+        year = self._checked_year(year)
+        if not self._steering.of(self._place):
+            return self.model.life_table(year, sex)
+        rates = self._death_rates(slice(0, 1), {})[year - self.years[0], 0, sex_index(sex)]
+        return life_table(rates.clip(max=_HIGHEST_RATE), sex)
+
+    def _death_rates(self, paths: slice, streams: Streams) -> Array:
+        """Some paths' rates, by year. They were too many to keep, but their streams remake them."""
+        horizon = len(self.years) - 1
+        steering = self._steering.of(self._place)
+        if not steering:
+            return draw_kind(self.model, "mortality", horizon, paths.stop - paths.start, streams)
+        return steered_rates(self.model, steering, horizon, paths, streams)[0].mortality
 
     @one_blas_thread()
     def life_expectancy_interval(
@@ -217,12 +236,9 @@ class Forecast:
         index = sex_index(sex)
         level = checked_level(self.level if level is None else level)
         paths = len(self.draws["total"])
-        horizon = len(self.years) - 1
         expectancies = np.empty((paths, MAX_AGE + 1))
-        # The rates were too many to keep, but the same streams draw them again.
         for rows, streams in chunks(self.model, self.seed, paths, self.sources):
-            drawn = draw_kind(self.model, "mortality", horizon, rows.stop - rows.start, streams)
-            rates = drawn[t, :, index]
+            rates = self._death_rates(rows, streams)[t, :, index]
             expectancies[rows] = life_table(rates.clip(max=_HIGHEST_RATE), sex).ex
         summary = pd.DataFrame(summarise(expectancies, level)).rename_axis("age")
         return summary[["lower", "upper"]]
@@ -242,7 +258,7 @@ class Forecast:
         ``path``, ``pyramid_year``, ``sex`` and ``age``, and has only the years that were kept.
         The attributes are the :meth:`parameters`, as JSON where netCDF has no type for them.
         """
-        attributes = {**self.parameters(), "credit": self.model.dataset.credit()}
+        attributes = {**self.parameters(), "credit": self._credit()}
         return labelled_paths(self.years, self.draws, self.pyramids, attributes)
 
     def plot(self, measure: str = "total", ax: "Axes | None" = None) -> "Axes":
@@ -339,6 +355,7 @@ class Forecast:
             "base_population": int(model.population.sum()),
             **model.settings(),
             **({"treat": list(treat)} if treat else {}),
+            **self._steering.record(),
             **function_record(model._function),
             **self._among,
             "groups": {name: asdict(group) for name, group in self.groups.items()},
@@ -363,24 +380,31 @@ class Forecast:
             f"{self.model.name} model, {self.level:g}% intervals",
             f"{len(self.draws['total']):,} paths, seed {self.seed}; "
             f"randomness: {', '.join(self.sources) or 'none'}",
-            f"Data: {dataset.credit()}\n",
+            f"Data: {self._credit()}\n",
             by_year.to_string(index=False, float_format=self._template(measure).format),
             f"\nIn {self.years[-1]}:",
             self._last_year_as_text(),
         ]
         return "\n".join(lines)
 
+    def _credit(self) -> str:
+        """The publishers of the data, and of any totals."""
+        totals = self._steering.totals
+        return self.model.dataset.credit() + (
+            f"; with totals from {totals.credit}" if totals else ""
+        )
+
     def _subject(self, measure: str) -> str:
         """A measure's name, with the date or the period to which it belongs."""
         date = self.model.dataset.reference_date
-        if measure in EVENTS:
+        if measure in FLOWS:
             return f"{measure} in the twelve months to {date}"
         if measure in OF_RATES and measure not in self.groups:
             return f"{measure} in each calendar year"
         return f"{'population' if measure == 'total' else measure} on {date}"
 
     def _counts_people(self, measure: str) -> bool:
-        return measure in self.groups or measure in EVENTS
+        return measure in self.groups or measure in FLOWS
 
     def _template(self, measure: str) -> str:
         """How to write a measure's values."""

@@ -257,16 +257,18 @@ def surprise(series: Series, error: float = 0) -> float:
     return float(last_row @ series.departures / np.sqrt(last_row[-1]) / series.scale)
 
 
+def pandemic_warning(year: int) -> str:
+    return (
+        f"The last death rates are of {year}, in the COVID-19 pandemic, so some rebound is assumed."
+    )
+
+
 def shocks_in(surprises: dict[str, tuple[int, float]]) -> list[str]:
     """A warning for each series whose last year, given with its surprise, is a shock."""
     warnings = []
     for name, (year, size) in surprises.items():
         if name == "mortality" and year in PANDEMIC_YEARS:
-            warnings.append(
-                f"The last death rates are those of {year}, a year of the COVID-19 pandemic. The "
-                "model allows for a passing rise, but no backtest starts from such a year. "
-                "Compare a forecast from an earlier base year."
-            )
+            warnings.append(pandemic_warning(year))
         elif abs(size) > _SHOCK:
             warnings.append(
                 f"The last figure for {name}, to {year}, is {abs(size):.0f} standard deviations "
