@@ -32,7 +32,7 @@ ORDER = {
         *["_plotting", "_provenance", "_running", "_checks", "_types", "errors"],
     ],
     "popmodel.forecast": [
-        *["run", "saving", "evaluation", "official", "regions", "simulation", "models"]
+        *["run", "saving", "evaluation", "variants", "official", "regions", "simulation", "models"]
     ],
     "poptables": [
         *["files", "download", "formats", "reading", "table", "un_updates", "countries"],

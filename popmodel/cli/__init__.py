@@ -39,6 +39,18 @@ _WITH_CHECKS = ("forecast", "project", "lifetable", "backtest", "check")
 _WITHOUT_DATA = ("fetch", "check", "template")
 
 
+class _FirstTime(logging.Filter):
+    """Let each message through once. Every scenario of a projection would repeat its notes."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        is_new = record.getMessage() not in self._seen
+        self._seen.add(record.getMessage())
+        return is_new
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command.
 
@@ -58,6 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))  # before numpy starts its threads
     _set_up_output()
     handler = logging.StreamHandler()
+    handler.addFilter(_FirstTime())
     earlier_level = _log.level
     _log.addHandler(handler)
     _log.setLevel(logging.INFO)

@@ -14,13 +14,14 @@ from popmodel.cli.options import (
     number_list,
     simulation_arguments,
     simulation_options,
+    totals_argument,
     word_list,
 )
 from popmodel.errors import InputError
 from poptables.writing import csv_text
 
 if TYPE_CHECKING:
-    from popmodel.forecast import Forecast, RegionalForecast
+    from popmodel.forecast import Forecast, RegionalForecast, Variants
 
 _log = logging.getLogger("popmodel")
 
@@ -45,6 +46,14 @@ def forecast_arguments(parser: argparse.ArgumentParser) -> None:
     add("--below", type=float, metavar="X", help="give the probability that the measure is below X")
     add("--ever", action="store_true", help="with --above or --below: in any year so far")
     _regions_argument(parser)
+    totals_argument(parser)
+    add(
+        "--assume",
+        action="append",
+        metavar="NAME_OR_FILE",
+        help="a variant: a TOML file, constant-rates, no-migration, replacement-fertility, or a "
+        "scenario of 'project'; repeatable",
+    )
 
 
 def _regions_argument(parser: argparse.ArgumentParser) -> None:
@@ -53,19 +62,20 @@ def _regions_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def forecast(arguments: Arguments) -> None:
+    from popmodel.forecast.saving import check_forecast_folder
+    from popmodel.forecast.variants.comparison import whole_of
+
     _check_question(arguments)
     if arguments.out:
-        from popmodel.forecast.saving import check_forecast_folder
-
-        check_forecast_folder(arguments.out, regional=arguments.regions is not None)
-    options = simulation_options(arguments, "base_year", "horizon", "sources", "migration", "treat")
+        check_forecast_folder(arguments.out, arguments.regions is not None, bool(arguments.assume))
+    more = ("base_year", "horizon", "sources", "migration", "treat", "totals", "assume")
+    options = simulation_options(arguments, *more)
     place = arguments.country, arguments.data
-    result: Forecast | RegionalForecast
+    result: Forecast | RegionalForecast | Variants
     if arguments.regions is None:
-        result = whole = popmodel.forecast_population(*place, progress=True, **options)
+        result = popmodel.forecast_population(*place, progress=True, **options)
     else:
         result = popmodel.forecast_regions(*place, arguments.regions, progress=True, **options)
-        whole = result.whole
     if arguments.out:
         popmodel.save_forecast(result, arguments.out)
         _log.info("Saved in %s", arguments.out)
@@ -76,7 +86,7 @@ def forecast(arguments: Arguments) -> None:
     if _asks_for_probability(arguments):
         _print_probability(result, arguments)
     elif arguments.csv:
-        decimals = "%.1f" if whole._counts_people(measure) else "%.6f"
+        decimals = "%.1f" if whole_of(result)._counts_people(measure) else "%.6f"
         print(csv_text(result.table(measure).reset_index(), decimals), end="")
 
 
@@ -94,12 +104,15 @@ def _check_question(arguments: Arguments) -> None:
     )
     from popmodel.forecast.simulation.summaries import checked_bounds
 
-    check_measure(arguments.measure, [*reported_groups(None, WORKING_AGES), *OTHER_MEASURES])
+    measures = [*reported_groups(None, WORKING_AGES), *OTHER_MEASURES]
+    check_measure(arguments.measure, measures + ["correction"] * bool(arguments.totals))
     if _asks_for_probability(arguments):
         checked_bounds(arguments.above, arguments.below)
 
 
-def _print_probability(result: "Forecast | RegionalForecast", arguments: Arguments) -> None:
+def _print_probability(
+    result: "Forecast | RegionalForecast | Variants", arguments: Arguments
+) -> None:
     bounds = {"above": arguments.above, "below": arguments.below}
     table = result.probability(arguments.measure, ever=arguments.ever, **bounds).reset_index()
     if arguments.csv:
@@ -171,12 +184,14 @@ def project_arguments(parser: argparse.ArgumentParser) -> None:
         "start, as the institute writes it (default: %(default)s)",
     )
     add("--balance", action="store_true", help="make the moves between the districts cancel")
+    totals_argument(parser)
 
 
 def project(arguments: Arguments) -> None:
     from popmodel.forecast import load_scenario, project, project_districts
     from popmodel.forecast.official.projection import compare, report
     from popmodel.forecast.official.scenarios import VARIANTS
+    from popmodel.forecast.simulation.totals import read_totals
     from popmodel.sources import load_countries
     from poptables.countries import identify
 
@@ -190,6 +205,7 @@ def project(arguments: Arguments) -> None:
         "base_year": arguments.base_year,
         "to": arguments.to,
         "first_row": arguments.first_row,
+        "totals": read_totals(arguments.totals),
     }
     name = identify(arguments.country).name
     if arguments.districts:

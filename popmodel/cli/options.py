@@ -75,3 +75,11 @@ def treat_argument(parser: argparse.ArgumentParser) -> None:
         "population:2011=break, 2018=sound or ages=sound; repeatable"
     )
     parser.add_argument("--treat", action="append", metavar="WHAT:YEARS=AS", help=summary)
+
+
+def totals_argument(parser: argparse.ArgumentParser) -> None:
+    summary = (
+        "a file of what is known since the last data by age, with the columns year and any of "
+        "population, births, deaths and others; a folder from fetch; or bundled, for Bulgaria"
+    )
+    parser.add_argument("--totals", metavar="FILE", help=summary)

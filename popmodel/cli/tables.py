@@ -11,6 +11,7 @@ from popmodel.cli.options import (
     country_and_csv,
     simulation_arguments,
     simulation_options,
+    totals_argument,
 )
 from popmodel.errors import InputError
 from poptables.writing import csv_text
@@ -31,6 +32,7 @@ def lifetable_arguments(parser: argparse.ArgumentParser) -> None:
     add("--forecast", action="store_true", help="forecast the table, with the options below")
     base_year_argument(parser)
     simulation_arguments(parser, paths=10_000)
+    totals_argument(parser)
 
 
 def lifetable(arguments: Arguments) -> None:
@@ -55,8 +57,9 @@ def _observed_life_table(dataset: "popmodel.Dataset", arguments: Arguments) -> _
     from popmodel.forecast import life_expectancy_interval
     from popmodel.observed.life_tables import life_table_quantities
 
-    if arguments.base_year is not None:
-        raise InputError("--base-year is for a future year's table. Add --forecast.")
+    for flag, value in (("--base-year", arguments.base_year), ("--totals", arguments.totals)):
+        if value is not None:
+            raise InputError(f"{flag} is for a future year's table. Add --forecast.")
     life_table = popmodel.period_life_table(dataset, arguments.year, arguments.sex)
     for note in life_table.notes:
         _log.info(note)
@@ -81,16 +84,17 @@ def _forecast_life_table(dataset: "popmodel.Dataset", arguments: Arguments) -> _
         raise InputError("A forecast has a life table for each sex. Give --sex female or male.")
     start = choose_base_year(dataset, arguments.base_year)
     year = whole_number(f"From {start}, --year", arguments.year, start, start + LONGEST_HORIZON)
-    options = simulation_options(arguments)
+    options = simulation_options(arguments, "totals")
     model = popmodel.fit_model(dataset, options.pop("model"), base_year=start)
-    sources = sources_of(model, "mortality")
+    # Totals tie the death rates to all the others.
+    sources = None if arguments.totals else sources_of(model, "mortality")
     horizon = max(year - start, 1)
     forecast = popmodel.simulate(model, horizon=horizon, sources=sources, progress=True, **options)
     log_cautions(forecast)
     table = forecast.life_table(year, arguments.sex).to_frame()
     heading = [
         f"Forecast from {start}: the {forecast.model.name} model's central path",
-        f"Data: {dataset.credit()}",
+        f"Data: {forecast._credit()}",
     ]
     if arguments.interval or not arguments.csv:
         table = table.join(forecast.life_expectancy_interval(year, arguments.sex), on="age")

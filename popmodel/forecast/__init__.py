@@ -31,6 +31,7 @@ from popmodel.forecast.run import forecast_countries, forecast_population, forec
 from popmodel.forecast.simulation.driver import expected_population, simulate
 from popmodel.forecast.simulation.measures import WORKING_AGES, AgeGroup
 from popmodel.forecast.simulation.result import Forecast
+from popmodel.forecast.variants.comparison import Variants, simulate_variants
 from popmodel.observed.counts import latest_year, mortality_years
 from popmodel.observed.growth import life_cycle, malthusian_history
 from popmodel.observed.history import base_population, base_years
@@ -57,6 +58,7 @@ __all__ = [
     "Scenario",
     "ThesisModel",
     "VarianceSplit",
+    "Variants",
     "backtest",
     "base_population",
     "base_years",
@@ -93,6 +95,7 @@ __all__ = [
     "shapley_values",
     "simulate",
     "simulate_regions",
+    "simulate_variants",
     "split_variance",
     "target_profiles",
 ]

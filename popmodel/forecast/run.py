@@ -3,19 +3,23 @@
 import logging
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 from popmodel._running import in_jobs
 from popmodel.errors import InputError
+from popmodel.forecast.models.base import FittedModel
 from popmodel.forecast.models.calibrated.priors import Calibration
 from popmodel.forecast.models.fit import Model, checked_model, fit_model
 from popmodel.forecast.regions.forward import simulate_regions
-from popmodel.forecast.regions.model import fit_regions
+from popmodel.forecast.regions.model import RegionalModel, fit_regions
 from popmodel.forecast.regions.places import RegionNames, load_regions
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.simulation.driver import checked_numbers, simulate
 from popmodel.forecast.simulation.measures import AgeGroup
 from popmodel.forecast.simulation.result import Forecast
+from popmodel.forecast.simulation.totals import TotalsLike, read_totals
+from popmodel.forecast.variants.comparison import Variants, simulate_variants, whole_of
+from popmodel.forecast.variants.files import Assumptions, read_variants
 from popmodel.sources import Dataset, load_countries
 from popmodel.sources.treatments import Treatments
 from poptables.countries import distinct_labels
@@ -25,7 +29,15 @@ _MOST_REMARKS = 10  # of one kind, in the log of a regional forecast
 _log = logging.getLogger("popmodel")
 
 
+@overload
 def forecast_population(
+    country: str | Dataset, data: DataPaths = None, *, assume: None = None, **options: Any
+) -> Forecast: ...
+@overload
+def forecast_population(
+    country: str | Dataset, data: DataPaths = None, *, assume: Assumptions, **options: Any
+) -> Variants: ...
+def forecast_population(  # type: ignore[misc]
     country: str | Dataset,
     data: DataPaths = None,
     *,
@@ -40,9 +52,11 @@ def forecast_population(
     calibration: Calibration | None = None,
     age_groups: Mapping[str, AgeGroup] | None = None,
     treat: Treatments = None,
+    totals: TotalsLike = None,
+    assume: Assumptions | None = None,
     workers: int | None = None,
     progress: bool = False,
-) -> Forecast:
+) -> Forecast | Variants:
     """Load, fit and simulate, as ``popmodel forecast`` does.
 
     The forecast's notes and warnings go to the ``popmodel`` logger.
@@ -77,6 +91,10 @@ def forecast_population(
         The groups to keep, by name. By default 0-14, 15-64 and 65+.
     treat
         What you know of some years, as in :func:`load_data`.
+    totals
+        What is known since the base date, as in :func:`simulate`.
+    assume
+        What you suppose: one variant or several, as in :func:`simulate_variants`.
     workers
         The number of threads, by default one for each core. It has no effect on the result.
     progress
@@ -84,7 +102,7 @@ def forecast_population(
 
     Returns
     -------
-    The forecast, with every path.
+    The forecast, with every path. With ``assume``, the :class:`Variants` beside that baseline.
 
     Examples
     --------
@@ -94,6 +112,7 @@ def forecast_population(
     """
     if isinstance(country, Dataset) and as_sources(data):
         raise InputError("Give either a dataset, or a country and its data files, not both.")
+    told = _read_first(totals, assume)
     [dataset] = load_countries([country], data, treat=treat)
     if progress:
         _log.info("Fitting the model for %s", dataset.country.name)
@@ -111,6 +130,7 @@ def forecast_population(
         seed=seed,
         workers=workers,
         progress=progress,
+        **told,
     )
     log_cautions(forecast)
     return forecast
@@ -123,7 +143,7 @@ def forecast_countries(
     workers: int | None = None,
     progress: bool = False,
     **options: Any,
-) -> dict[str, Forecast]:
+) -> dict[str, Any]:
     """A forecast for each of several countries, run through joblib.
 
     Parameters
@@ -145,6 +165,7 @@ def forecast_countries(
     """
     datasets = load_countries(countries, data, treat=options.pop("treat", None))
     options["model"] = checked_model(options.get("model", "calibrated"))  # a file is read once
+    options |= _read_first(options.get("totals"), options.get("assume"))
     run = partial(_fit_and_simulate, workers=1, **options)
     forecasts = in_jobs(run, datasets, workers, "Forecasting" if progress else None)
     for forecast in forecasts:  # here, since a worker's log would be lost
@@ -153,7 +174,25 @@ def forecast_countries(
     return dict(zip(codes, forecasts, strict=True))
 
 
+@overload
 def forecast_regions(
+    name: str,
+    data: DataPaths = None,
+    regions: RegionNames = "all",
+    *,
+    assume: None = None,
+    **options: Any,
+) -> RegionalForecast: ...
+@overload
+def forecast_regions(
+    name: str,
+    data: DataPaths = None,
+    regions: RegionNames = "all",
+    *,
+    assume: Assumptions,
+    **options: Any,
+) -> Variants: ...
+def forecast_regions(  # type: ignore[misc]
     name: str,
     data: DataPaths = None,
     regions: RegionNames = "all",
@@ -169,9 +208,11 @@ def forecast_regions(
     calibration: Calibration | None = None,
     age_groups: Mapping[str, AgeGroup] | None = None,
     treat: Treatments = None,
+    totals: TotalsLike = None,
+    assume: Assumptions | None = None,
     workers: int | None = None,
     progress: bool = False,
-) -> RegionalForecast:
+) -> RegionalForecast | Variants:
     """Forecast regions and their whole together, as ``popmodel forecast --regions`` does.
 
     On every path the regions add up to the whole, by sex and age. For more control call
@@ -183,12 +224,16 @@ def forecast_regions(
         The whole, the files, the regions and what you know of them, as in :func:`load_regions`.
     model, base_year, horizon, paths, level, sources, seed, migration, calibration, age_groups
         As in :func:`forecast_population`. The base year must suit every region.
+    totals, assume
+        As in :func:`simulate_regions` and :func:`simulate_variants`. Each is of the whole, unless
+        it names a region.
     workers, progress
         As in :func:`fit_regions` and :func:`simulate`.
 
     Returns
     -------
-    The forecasts of the whole and of each region, with every path.
+    The forecasts of the whole and of each region, with every path. With ``assume``, the
+    :class:`Variants` beside that baseline.
 
     Examples
     --------
@@ -198,12 +243,13 @@ def forecast_regions(
     True
     """
     checked_numbers(horizon, paths, seed, level)  # before the fits, which may take minutes
+    told = _read_first(totals, assume)
     places = load_regions(name, data, regions, treat=treat)
     running: dict[str, Any] = {"workers": workers, "progress": progress}
     fitted = fit_regions(
         places, model, base_year=base_year, migration=migration, calibration=calibration, **running
     )
-    forecast = simulate_regions(
+    forecast = _simulate(
         fitted,
         horizon=horizon,
         paths=paths,
@@ -212,8 +258,11 @@ def forecast_regions(
         seed=seed,
         age_groups=age_groups,
         **running,
+        **told,
     )
-    _log_first(logging.INFO, "Note", forecast.notes[len(places.notes) :])
+    of_variants = forecast._notes if isinstance(forecast, Variants) else ()
+    notes = forecast.notes[len(places.notes) : len(forecast.notes) - len(of_variants)]
+    _log_first(logging.INFO, "Note", (*of_variants, *notes))
     _log_first(logging.WARNING, "Warning", forecast.warnings)
     return forecast
 
@@ -234,16 +283,32 @@ def _fit_and_simulate(
     migration: str = "auto",
     calibration: Calibration | None = None,
     **options: Any,
-) -> Forecast:
+) -> Any:
     fitted = fit_model(
         dataset, model, base_year=base_year, migration=migration, calibration=calibration
     )
-    return simulate(fitted, **options)
+    return _simulate(fitted, **options)
 
 
-def log_cautions(forecast: Forecast) -> None:
+def _read_first(totals: TotalsLike, assume: Assumptions | None) -> dict[str, Any]:
+    """A mistake in these files is found before the slow work."""
+    variants = None if assume is None else read_variants(assume)
+    return {"totals": read_totals(totals), "assume": variants}
+
+
+def _simulate(
+    model: FittedModel | RegionalModel, assume: Assumptions | None, **options: Any
+) -> Any:
+    if assume is not None:
+        return simulate_variants(model, assume, **options)
+    if isinstance(model, RegionalModel):
+        return simulate_regions(model, **options)
+    return simulate(model, **options)
+
+
+def log_cautions(forecast: Forecast | Variants) -> None:
     """Send a forecast's notes and warnings to the log."""
-    name = forecast.model.dataset.country.name
+    name = whole_of(forecast).model.dataset.country.name
     for note in forecast.notes:
         _log.info("Note for %s: %s", name, note)
     for warning in forecast.warnings:

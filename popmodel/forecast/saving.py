@@ -15,6 +15,7 @@ from popmodel._provenance import provenance
 from popmodel.errors import InputError
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.simulation.result import Forecast
+from popmodel.forecast.variants.comparison import Variants, whole_of
 from poptables.writing import (
     OutputFolder,
     checksum,
@@ -28,11 +29,15 @@ from poptables.writing import (
 )
 
 _KIND = "popmodel forecast"
-_FORMAT_VERSION = 2  # which adds regions
-_ONE_PLACE_VERSION = 1  # still written for one place, so that earlier releases can open it
+# Each folder has the earliest version that can hold it, so that earlier releases can open it.
+_ONE_PLACE_VERSION = 1
+_REGIONS_VERSION = 2
+_FORMAT_VERSION = 3  # which adds totals and variants
 _RECORD = "record.json"
 _FILES = ("forecast.csv", "pyramid.csv", "fan.png", "pyramid.png")
-_ALL_FILES = (*_FILES, "regions.csv", "region_pyramids.csv", "regions.png")
+_OF_REGIONS = ("regions.csv", "region_pyramids.csv", "regions.png")
+_OF_VARIANTS = ("variants.csv", "variants.png")
+_ALL_FILES = (*_FILES, *_OF_REGIONS, *_OF_VARIANTS)
 _FIRST_FIELDS = ("parameters", "data", "packages", "files")  # all that the first release wrote
 _FIELDS = (*_FIRST_FIELDS, "notes", "warnings")
 _OPTIONAL_FIELDS = ("regions", "software")
@@ -59,6 +64,9 @@ class SavedForecast:
         measure and year; otherwise None. The two tables above are then the whole's.
     region_pyramids
         Likewise ``region_pyramids.csv``, with a row for each region, year, sex and age.
+    variants
+        For a forecast with variants, the table in ``variants.csv``, with a row for each variant,
+        any region, measure and year; otherwise None. The tables above are then the baseline's.
     """
 
     record: dict[str, Any]
@@ -66,12 +74,16 @@ class SavedForecast:
     pyramid: pd.DataFrame
     regions: pd.DataFrame | None = None
     region_pyramids: pd.DataFrame | None = None
+    variants: pd.DataFrame | None = None
 
 
-def save_forecast(forecast: Forecast | RegionalForecast, folder: str | os.PathLike[str]) -> Path:
+def save_forecast(
+    forecast: Forecast | RegionalForecast | Variants, folder: str | os.PathLike[str]
+) -> Path:
     """Write a forecast into a folder: two tables, two figures and a record.
 
     A forecast of regions has those of its whole, and two more tables and a figure for the regions.
+    One with variants has those of its baseline, and one more table and figure.
 
     An earlier forecast there is replaced, unless one of its files has been changed. Nothing
     else is overwritten. A save that fails leaves the folder as it was.
@@ -88,8 +100,9 @@ def save_forecast(forecast: Forecast | RegionalForecast, folder: str | os.PathLi
     The folder.
     """
     folder = Path(folder)
-    whole = forecast.whole if isinstance(forecast, RegionalForecast) else forecast
-    output = check_forecast_folder(folder, regional=whole is not forecast)
+    whole = whole_of(forecast)
+    baseline = forecast.baseline if isinstance(forecast, Variants) else forecast
+    output = check_forecast_folder(folder, whole is not baseline, baseline is not forecast)
     if not whole.pyramids:
         raise InputError("A saved forecast has a pyramid. Give simulate a year in pyramid_years.")
     contents = {
@@ -98,8 +111,11 @@ def save_forecast(forecast: Forecast | RegionalForecast, folder: str | os.PathLi
         "fan.png": picture("fan", whole),
         "pyramid.png": picture("pyramid", whole),
     }
-    if isinstance(forecast, RegionalForecast):
-        contents |= _regional_contents(forecast)
+    if isinstance(baseline, RegionalForecast):
+        contents |= _regional_contents(baseline)
+    if isinstance(forecast, Variants):
+        contents["variants.csv"] = _csv(forecast.to_frame())
+        contents["variants.png"] = picture("variants", forecast)
     outdated = dict.fromkeys(name for name in _ALL_FILES if name in output.written)
     output.write({**outdated, **contents}, _record(forecast, contents))
     return folder
@@ -118,10 +134,11 @@ def _regional_contents(forecast: RegionalForecast) -> dict[str, bytes]:
     }
 
 
-def _record(forecast: Forecast | RegionalForecast, contents: dict[str, bytes]) -> bytes:
-    whole = forecast.whole if isinstance(forecast, RegionalForecast) else forecast
+def _record(forecast: Forecast | RegionalForecast | Variants, contents: dict[str, bytes]) -> bytes:
+    whole = whole_of(forecast)
+    parameters = (forecast if isinstance(forecast, Variants) else whole).parameters()
     fields: dict[str, Any] = {
-        "parameters": whole.parameters(),
+        "parameters": parameters,
         "data": _origins(whole),
         "packages": {name: version(name) for name in _PACKAGES},
         "files": checksums_of(contents),
@@ -130,13 +147,16 @@ def _record(forecast: Forecast | RegionalForecast, contents: dict[str, bytes]) -
         "software": provenance(),
     }
     format_version = _ONE_PLACE_VERSION
+    forecast = forecast.baseline if isinstance(forecast, Variants) else forecast
     if isinstance(forecast, RegionalForecast):
-        format_version = _FORMAT_VERSION
+        format_version = _REGIONS_VERSION
         fields["regions"] = {
             "whole": forecast.name,
             "correlations": forecast.model.correlations().to_dict(),
             "data": {name: _origins(each) for name, each in forecast.regions.items()},
         }
+    if parameters.keys() & {"totals", "assume"}:
+        format_version = _FORMAT_VERSION
     fields[_OWN_CHECKSUM] = _checksum_of_fields(fields)
     return record_bytes(_KIND, format_version, fields)
 
@@ -163,11 +183,13 @@ def _is_unchanged(record: dict[str, Any]) -> bool:
     return not added and record[_OWN_CHECKSUM] == _checksum_of_fields(record)
 
 
-def check_forecast_folder(path: Path, regional: bool = False) -> OutputFolder:
+def check_forecast_folder(
+    path: Path, regional: bool = False, variants: bool = False
+) -> OutputFolder:
     """Refuse a folder in which saving would overwrite the user's files or edits."""
     folder = OutputFolder(path, _RECORD, _KIND, _FORMAT_VERSION)
     earlier_files = [name for name in _ALL_FILES if name in folder.written]
-    folder.check([*(_ALL_FILES if regional else _FILES), *earlier_files])
+    folder.check([*_FILES, *_OF_REGIONS * regional, *_OF_VARIANTS * variants, *earlier_files])
     if folder.record is not None and not _is_unchanged(folder.record):
         raise edited(folder.record_path)
     return folder
@@ -190,18 +212,20 @@ def read_forecast(folder: str | os.PathLike[str]) -> SavedForecast:
     written = checksums_in(record, folder / _RECORD)
     forecast = _read_table(folder / "forecast.csv", written)
     pyramid = _read_table(folder / "pyramid.csv", written)
-    if "regions" not in record:
-        return SavedForecast(record, forecast, pyramid)
-    regions = _read_table(folder / "regions.csv", written)
-    region_pyramids = _read_table(folder / "region_pyramids.csv", written)
-    return SavedForecast(record, forecast, pyramid, regions, region_pyramids)
+    regions = region_pyramids = variants = None
+    if "regions" in record:
+        regions = _read_table(folder / "regions.csv", written)
+        region_pyramids = _read_table(folder / "region_pyramids.csv", written)
+    if "variants.csv" in written:
+        variants = _read_table(folder / "variants.csv", written)
+    return SavedForecast(record, forecast, pyramid, regions, region_pyramids, variants)
 
 
 def _read_table(path: Path, written: dict[str, str]) -> pd.DataFrame:
     content = path.read_bytes() if path.is_file() else b""
     if checksum(content) != written.get(path.name):
         raise InputError(f"{path} is missing, or has changed since the forecast was saved.")
-    converters = {"measure": unguarded, "region": unguarded}
+    converters = dict.fromkeys(("measure", "region", "variant"), unguarded)
     return pd.read_csv(io.BytesIO(content), keep_default_na=False, converters=converters)
 
 

@@ -14,6 +14,7 @@ from popmodel._types import MAX_AGE
 from popmodel.forecast import AgeGroup, Forecast, RegionalForecast
 from popmodel.forecast.simulation.measures import OF_RATES, check_measure
 from popmodel.forecast.simulation.summaries import summarise
+from popmodel.forecast.simulation.totals import moment
 from popmodel.observed.counts import last_known_year
 from popmodel.plots.style import (
     BLUE,
@@ -30,6 +31,7 @@ from popmodel.sources import un_yearly_population
 _YEARS_OF_HISTORY = 30
 _YEARLY = "Yearly (UN 2022, reconciled)"
 _LABELS = {
+    "correction": "Correction at a break",
     "total": "Population",
     "working_age": "Of working age",
     "births": "Births a year",
@@ -124,7 +126,7 @@ def fan_chart(forecast: Forecast, measure: str = "total", ax: Axes | None = None
     -------
     The Axes drawn on.
     """
-    unit, label = _unit_and_label(forecast, measure)
+    unit, label = unit_and_label(forecast, measure)
     ax = fan(forecast.years, forecast.draws[measure] / unit, ax, level=forecast.level)
 
     base_year = forecast.years[0]
@@ -141,12 +143,27 @@ def fan_chart(forecast: Forecast, measure: str = "total", ax: Axes | None = None
     for values, face, name in ((earlier, INK, "Data"), (later, "white", "Later data, not used")):
         if len(values):
             ax.plot(values.index, values, "o", color=INK, markerfacecolor=face, label=name)
+    known = _known_totals(forecast, measure) / unit
+    if len(known):
+        ax.plot(known.index, known, "D", color=VERMILION, markersize=3, label="Known totals")
     ax.set_ylabel(label)
     ax.legend()
     return ax
 
 
-def _unit_and_label(forecast: Forecast, measure: str) -> tuple[float, str]:
+def _known_totals(forecast: Forecast, measure: str) -> pd.Series:
+    """The totals that a measure passes through, by their place on the axis of years."""
+    window = forecast._steering.window(forecast._place)
+    column = "population" if measure == "total" else measure
+    totals = [each.total for each in window.known if each.total.column == column] if window else []
+    # A tick stands for the reference date, and for the events of the twelve months before it.
+    lag = bool(window and window.mid_year) / 2
+    years = [each.year if column in OF_RATES else moment(each) - lag for each in totals]
+    known = pd.Series([each.value for each in totals], years, dtype=float)
+    return known[known.index <= forecast.years[-1]]
+
+
+def unit_and_label(forecast: Forecast, measure: str) -> tuple[float, str]:
     """What to divide a measure by, and the words for its axis."""
     if measure in _OTHER_UNITS and measure not in forecast.groups:
         return _OTHER_UNITS[measure]

@@ -15,6 +15,7 @@ from popmodel._types import MAX_AGE, SEXES
 from popmodel.errors import InputError
 from popmodel.forecast import Backtest, Forecast, Projection
 from popmodel.forecast.evaluation.scores import measure_in_words
+from popmodel.forecast.variants.comparison import whole_of
 from popmodel.plots.fans import fan_chart, region_fans
 from popmodel.plots.style import (
     BLUE,
@@ -26,6 +27,7 @@ from popmodel.plots.style import (
     people_unit,
     plain,
 )
+from popmodel.plots.variants import variant_fans
 from popmodel.sources import bundled_countries
 
 _GROUP_WIDTH = 0.85  # of the space between two horizons
@@ -161,12 +163,16 @@ def projection_chart(projection: Projection, ax: Axes | None = None) -> Axes:
 
 
 def picture(name: str, forecast: Any) -> bytes:
-    """A saved forecast's "fan", "pyramid" or "regions", as PNG."""
+    """A saved forecast's "fan", "pyramid", "regions" or "variants", as PNG."""
     image = io.BytesIO()
     with mpl.rc_context(STYLE):
         if name == "regions":
             figure = Figure()
             region_fans(forecast, figure=figure)
+        elif name == "variants":
+            figure = Figure()
+            variant_fans(forecast, figure=figure)
+            figure.supxlabel(plain(f"Data: {whole_of(forecast)._credit()}"), fontsize="x-small")
         else:
             figure = _with_title_and_source(name, forecast)
         figure.savefig(image, format="png", dpi=160)
@@ -182,7 +188,7 @@ def _with_title_and_source(name: str, forecast: Forecast) -> Figure:
     else:
         pyramid(forecast, ax=ax)
     ax.set_title(plain(f"{dataset.country.name}: {forecast.model.name} model"))
-    figure.supxlabel(plain(f"Data: {dataset.credit()}"), fontsize="x-small")
+    figure.supxlabel(plain(f"Data: {forecast._credit()}"), fontsize="x-small")
     return figure
 
 
@@ -191,4 +197,5 @@ FIGURES: dict[str, Callable[..., Axes]] = {
     "backtest": backtest_chart,
     "projection": projection_chart,
     "regions": region_fans,
+    "variants": variant_fans,
 }

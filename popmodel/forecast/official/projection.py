@@ -15,11 +15,16 @@ from popmodel._running import one_blas_thread
 from popmodel._types import SEXES, Array
 from popmodel.branching import Transition, advance
 from popmodel.errors import InputError, spans
+from popmodel.forecast.official.known import ScenarioRates
 from popmodel.forecast.official.profiles import Profiles, converge, pooled_profiles, target_profiles
 from popmodel.forecast.official.scenarios import Scenario, ScenarioLike, load_scenario
 from popmodel.forecast.regions.forward import controlled_migrants
 from popmodel.forecast.regions.places import sum_of
 from popmodel.forecast.simulation.driver import LONGEST_HORIZON
+from popmodel.forecast.simulation.knowledge import notes_on_knowledge, warnings_given_totals
+from popmodel.forecast.simulation.ledger import Ledger
+from popmodel.forecast.simulation.steering import Course, steer_by_totals, steered_rates
+from popmodel.forecast.simulation.totals import Totals, TotalsLike, read_totals
 from popmodel.observed.counts import as_known_in, last_known_year, mortality_years
 from popmodel.observed.history import base_population, checked_up_to, findings_since, latest_past
 from popmodel.observed.review import first_checks, remarks
@@ -62,6 +67,8 @@ class Projection:
         The first row of the Leslie matrix, ``"mid-interval"`` or ``"institute"``.
     balanced
         Whether the moves between its districts were made to cancel.
+    corrections
+        For each step, the people that a break in the totals added. None if there was no break.
     """
 
     name: str
@@ -73,12 +80,15 @@ class Projection:
     districts: Mapping[str, "Projection"] = field(default_factory=dict)
     first_row: str = "mid-interval"
     balanced: bool = False
+    corrections: Array | None = None
 
     def table(self) -> pd.DataFrame:
         """By year, the ``population`` and the twelve months' events that led to it."""
         index = pd.Index(self.years, name="year")
         totals = pd.DataFrame({"population": self.population.sum(axis=(1, 2))}, index)
         events = pd.DataFrame(self.events, index[1:], ["births", "deaths", "net_migration"])
+        if self.corrections is not None:
+            events["correction"] = self.corrections
         return totals.join(events)
 
     def to_frame(self) -> pd.DataFrame:
@@ -139,6 +149,7 @@ def project(
     base_year: int | None = None,
     to: int = 2080,
     first_row: str = "mid-interval",
+    totals: TotalsLike = None,
 ) -> Projection:
     """Carry a population forward while its pooled rates converge to a scenario's targets.
 
@@ -158,6 +169,9 @@ def project(
     first_row
         ``"mid-interval"`` lets women age and die during the year. ``"institute"`` is the first
         row as the institute writes it: f(x) times the women at the start of the year.
+    totals
+        What is known since the base date, as in :func:`simulate`. The projection passes through
+        it, and its rates converge from there.
 
     Returns
     -------
@@ -183,21 +197,48 @@ def project(
     sex_ratio = as_known_in(dataset, base_year).sex_ratio()
 
     populations = [base_population(dataset, base_year).astype(float)]
+    course = None
+    if totals is not None:
+        profiles, course = _given(totals, dataset, base_year, populations[0], profiles, scenario)
     events = []
-    for rates in profiles:
+    for t, rates in enumerate(profiles):
         transition = _transition(rates, sex_ratio, first_row)
-        step = advance(populations[-1], transition, migration=_net_migration(rates))
-        populations.append(step.population)
-        events.append((step.births, step.deaths, step.net_migration))
+        step = advance(populations[-1][None], transition, migration=_net_migration(rates))
+        ledger = course.control(step, t, rates.mortality) if course else Ledger(step, None)
+        populations.append(ledger.population[0, 0])
+        events.append([each.item() for each in ledger.flows.values()])
+    corrected = course is not None and course.steering.has_breaks
     return Projection(
         name=dataset.country.name,
         scenario=scenario,
         years=np.arange(base_year, to + 1),
         population=np.array(populations),
-        events=np.array(events),
+        events=np.array(events)[:, :3],
         profiles=profiles,
         first_row=first_row,
+        corrections=np.array(events)[:, 3] if corrected else None,
     )
+
+
+def _given(
+    totals: TotalsLike,
+    dataset: Dataset,
+    base_year: int,
+    people: Array,
+    profiles: tuple[Profiles, ...],
+    scenario: Scenario,
+) -> tuple[tuple[Profiles, ...], Course | None]:
+    """The profiles as they learn from totals, and the course that takes each step through those."""
+    by_step = [(each.mortality, each.fertility, _net_migration(each)) for each in profiles]
+    rates = map(np.array, zip(*by_step, strict=True))
+    model = ScenarioRates(dataset, base_year, people, dataset.sex_ratio(), scenario, *rates)
+    steering = steer_by_totals([model], totals, len(profiles))
+    said = *notes_on_knowledge(model, steering, 0), *warnings_given_totals(model, steering, 0)
+    for sentence in said:
+        logging.getLogger("popmodel").warning("%s: %s", dataset.country.name, sentence)
+    learned, course = steered_rates(model, steering, len(profiles), slice(0, 1), {})
+    vital = zip(profiles, learned.mortality[:, 0], learned.fertility[:, 0], strict=False)
+    return tuple(replace(each, mortality=m, fertility=f) for each, m, f in vital), course
 
 
 def _checked(dataset: Dataset, base_year: int, pooled_years: int) -> Dataset:
@@ -243,6 +284,7 @@ def project_districts(
     name: str = "All districts",
     first_row: str = "mid-interval",
     balance: bool = False,
+    totals: TotalsLike = None,
 ) -> Projection:
     """Project each district from its own rates. The country is their sum, at every sex and age.
 
@@ -264,6 +306,8 @@ def project_districts(
     balance
         Make the moves between the districts cancel. Their net migrants then add up, at each sex
         and age, to those that the rates of their summed data give the whole.
+    totals
+        What is known since the base date, with a row's district in its ``country``.
 
     Returns
     -------
@@ -278,14 +322,18 @@ def project_districts(
     base_year = _base_year(districts, base_year)
 
     labels = distinct_labels(each.country.name for each in districts)
+    known = _districts_totals(totals, districts, balance)
     parts = {}
-    for label, district in zip(labels, districts, strict=True):
-        part = project(district, scenario, base_year=base_year, to=to, first_row=first_row)
+    for label, district, own in zip(labels, districts, known, strict=True):
+        part = project(
+            district, scenario, base_year=base_year, to=to, first_row=first_row, totals=own
+        )
         parts[label] = replace(part, name=label)
     if balance:
         parts = dict(zip(labels, _balanced(list(parts.values()), districts, name), strict=True))
     population = np.sum([part.population for part in parts.values()], axis=0)
     events = np.sum([part.events for part in parts.values()], axis=0)
+    corrections = [part.corrections for part in parts.values() if part.corrections is not None]
     years = parts[labels[0]].years
     return Projection(
         name,
@@ -296,7 +344,32 @@ def project_districts(
         districts=parts,
         first_row=first_row,
         balanced=balance,
+        corrections=np.sum(corrections, axis=0) if corrections else None,
     )
+
+
+def _districts_totals(
+    totals: TotalsLike, districts: list[Dataset], balance: bool
+) -> list[Totals | None]:
+    """Each district's own totals. The sum has no rates that could learn from any."""
+    given = read_totals(totals)
+    if given is None:
+        return [None] * len(districts)
+    own = [given.of(each.country, unnamed_too=False) for each in districts]
+    if balance or not any(each.cells for each in own):
+        raise InputError(
+            f"{given.name}: districts are projected one by one, so their totals need a column "
+            "'country' that names them, and cannot be balanced. For totals of the whole, project "
+            "that, or use 'popmodel forecast --regions'."
+        )
+    unused = {
+        cell.country or "the whole" for cell in set(given.cells).difference(*(x.cells for x in own))
+    }
+    if unused:
+        logging.getLogger("popmodel").warning(
+            "Not used: the totals for %s.", ", ".join(sorted(unused))
+        )
+    return [each if each.cells else None for each in own]
 
 
 def _balanced(parts: list[Projection], districts: list[Dataset], name: str) -> list[Projection]:

@@ -125,6 +125,11 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
         raise InputError(f"{path}: {error}") from None
 
 
+def is_scenario(content: Mapping[str, Any]) -> bool:
+    """Whether a TOML file's content has any key that only a scenario has."""
+    return any(key in _KEYS and key != "name" for key, _ in _flatten(content))
+
+
 def _find(scenario: object) -> Path:
     """The file of a variant's name, or the file at a path."""
     if not isinstance(scenario, str | os.PathLike):

@@ -298,7 +298,7 @@ class _Regions:
 
 
 def _exposure(population: Array) -> Array:
-    """A year of age is lived half by those who start the year in it, and half by the next cohort."""
+    """A year of age is lived half by those who start the year in it, and half by the next."""
     exposure = population.astype(float)
     exposure[..., 1:] = (population[..., 1:] + population[..., :-1]) / 2
     return exposure

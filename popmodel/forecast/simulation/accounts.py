@@ -158,7 +158,7 @@ class Accounts:
         return opening + fraction * (closing - opening)
 
     def targets(self, accounts: Array) -> Targets:
-        """The accounts by the forecast's own steps. From July, a step is half of each of two years."""
+        """The accounts by the forecast's own steps. From July, each takes half of two years."""
         window = self.window
         events = accounts[:, :-1, :2].swapaxes(0, 1)
         events = (events[:-1] + events[1:]) / 2 if window.mid_year else events

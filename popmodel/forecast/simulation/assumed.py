@@ -1,6 +1,6 @@
 """A variant's assumptions, as they act on each year's rates and people."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,7 +45,8 @@ class Assumed:
     moves: tuple[Moves, ...]
     profile: Array
     first_year: int
-    record: dict[str, Any] = field(default_factory=dict)
+    where: str
+    record: dict[str, Any]
 
     def bend(self, t: int, mortality: Array, fertility: Array) -> tuple[Array, Array]:
         """One calendar year's rates, by path, as the variant has them."""
@@ -82,11 +83,11 @@ class Assumed:
     def _check_enough(
         self, ledger: Ledger, t: int, people: Array, ages: Array, places: Places, where: str
     ) -> None:
-        """Refuse more departures than the usual path has people. An unlucky one loses all it has."""
+        """Refuse more departures than the usual path has people. An unlucky one loses all."""
         leaving, there = -np.median(people), np.median(ledger.count(ages, places))
         if leaving > there:
             raise InputError(
-                f"In the variant {self.record.get('name')}, {where}: {leaving:,.0f} are to leave "
+                f"{self.where}, {where}: {leaving:,.0f} are to leave "
                 f"in {self.first_year + t}, but there are only {there:,.0f} people of those ages."
             )
 

@@ -340,10 +340,11 @@ def _incredible(
         known = _total_behind(accounts, kind, year)
         if size > _INCREDIBLE and known and known not in named:
             named.add(known)
+            usual = _number(expected[known], known)
             yield (
-                f"{_described(known)}, where the forecast expected {_number(expected[known], known)}"
-                f". That takes {kind} over {_INCREDIBLE} standard deviations from the model's, so "
-                f"most of it is taken as a passing shock.{_if_a_break(known)}"
+                f"{_described(known)}, where the forecast expected {usual}. That takes {kind} over "
+                f"{_INCREDIBLE} standard deviations from the model's, so most of it is taken as a "
+                f"passing shock.{_if_a_break(known)}"
             )
 
 

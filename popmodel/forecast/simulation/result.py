@@ -39,7 +39,7 @@ from popmodel.sources import Dataset
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_HIGHEST_RATE = 1.99  # a path's death rate may pass 2, which nobody in a life table survives
+HIGHEST_RATE = 1.99  # a path's death rate may pass 2, which nobody in a life table survives
 _FORMATS = {
     "working_age_share": "{:.1%}",
     "median_age": "{:.1f}",
@@ -203,7 +203,7 @@ class Forecast:
         if not self._steering.of(self._place):
             return self.model.life_table(year, sex)
         rates = self._death_rates(slice(0, 1), {})[year - self.years[0], 0, sex_index(sex)]
-        return life_table(rates.clip(max=_HIGHEST_RATE), sex)
+        return life_table(rates.clip(max=HIGHEST_RATE), sex)
 
     def _death_rates(self, paths: slice, streams: Streams) -> Array:
         """Some paths' rates, by year. They were too many to keep, but their streams remake them."""
@@ -239,7 +239,7 @@ class Forecast:
         expectancies = np.empty((paths, MAX_AGE + 1))
         for rows, streams in chunks(self.model, self.seed, paths, self.sources):
             rates = self._death_rates(rows, streams)[t, :, index]
-            expectancies[rows] = life_table(rates.clip(max=_HIGHEST_RATE), sex).ex
+            expectancies[rows] = life_table(rates.clip(max=HIGHEST_RATE), sex).ex
         summary = pd.DataFrame(summarise(expectancies, level)).rename_axis("age")
         return summary[["lower", "upper"]]
 

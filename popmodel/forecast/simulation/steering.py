@@ -74,7 +74,8 @@ class Steering:
     def record(self) -> dict[str, Any]:
         """The totals and the assumptions by their content, as they can be given again."""
         record: dict[str, Any] = {"totals": self.totals.rows()} if self.totals else {}
-        return record | {"assume": [each.record] for each in self.assumed.values()}
+        assumed = [each.record for each in self.assumed.values()]
+        return record | ({"assume": assumed} if assumed else {})
 
     def of(self, place: int) -> "Steering":
         """One place's own part, as if it were alone."""

@@ -1,0 +1,1 @@
+"""What if? Forecasts under a user's assumptions, beside the baseline."""
