@@ -112,8 +112,16 @@ def shocks(data: Path) -> None:
         runs = []
         for year in (1995, 2004):
             places = [shocked(each, year, kind) for each in places_of("annual", data)]
+            treat = "=sound" if settings is unguarded else None
             runs.append(
-                backtest(places, base_years=[year], calibration=settings, paths=500, rivals=False)
+                backtest(
+                    places,
+                    base_years=[year],
+                    calibration=settings,
+                    treat=treat,
+                    paths=500,
+                    rivals=False,
+                )
             )
         cases = pd.concat([run.cases for run in runs], ignore_index=True)
         show(f"{kind}, {title}", replace(runs[0], cases=cases))

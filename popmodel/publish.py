@@ -11,6 +11,7 @@ __all__ = [
     "build_book",
     "build_record",
     "cached_backtest",
+    "chapter_totals",
     "code_reference",
     "headlines",
     "markdown_table",
@@ -40,6 +41,7 @@ _HOMES = {
     "save_forecast": "popmodel.forecast.saving",
     "say": "popbook.page.markdown",
     "slider": "popbook.page.sliders",
+    "chapter_totals": "popbook.page.setup",
     "start_chapter": "popbook.page.setup",
     "sweep_chapter": "popbook.notebooks.run",
 }
@@ -50,7 +52,7 @@ if TYPE_CHECKING:
     from popbook.page.catalogue import build_record, code_reference
     from popbook.page.comparison import published_results
     from popbook.page.markdown import markdown_table, say
-    from popbook.page.setup import headlines, page_inputs, start_chapter
+    from popbook.page.setup import chapter_totals, headlines, page_inputs, start_chapter
     from popbook.page.sliders import slider
     from popbook.site.build import build_book
     from popmodel.forecast.saving import SavedForecast, read_forecast, save_forecast

@@ -5,6 +5,7 @@ import json
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from popbook.explorer.numbers import MEASURES, PYRAMID_AGES, place_numbers, prob
 from popbook.explorer.packing import call, deflated
 from popbook.explorer.places import Place, choose_places, other_names
 from popbook.notebooks.cache import files_named
+from popbook.page.setup import DEFAULT_TOTALS, names_totals
 from popmodel._running import in_jobs
 from popmodel.errors import InputError
 from popmodel.forecast.models.base import USUAL_HORIZON
@@ -36,6 +38,7 @@ class Task:
     paths: int
     seed: int
     base_year: int | None
+    totals: str = DEFAULT_TOTALS
 
 
 def plan_explorer(parameters: Mapping[str, Any]) -> list[Task]:
@@ -50,7 +53,9 @@ def plan_explorer(parameters: Mapping[str, Any]) -> list[Task]:
         paths = min(parameters["paths"], PATHS_AT_HOME if at_home else PATHS)
         base_year = parameters["base_year"] if at_home else None
         files = () if place.own is None else data
-        tasks.append(Task(place, files, paths, parameters["seed"], base_year))
+        totals = parameters.get("totals", DEFAULT_TOTALS)
+        totals = DEFAULT_TOTALS if names_totals(totals) and not at_home else totals
+        tasks.append(Task(place, files, paths, parameters["seed"], base_year, totals))
     return tasks
 
 
@@ -105,7 +110,9 @@ def _all_numbers(tasks: list[Task], fresh: bool, progress: bool) -> list[str]:
 
 def _entry_name(task: Task) -> str:
     country = task.place.country
-    settings = [country.code, country.name, task.paths, task.seed, task.base_year]
+    settings: list[Any] = [country.code, country.name, task.paths, task.seed, task.base_year]
+    # A forecast says when its data are stale, so the month counts too.
+    settings += [task.totals, files_named({"totals": task.totals}), f"{date.today():%Y-%m}"]
     return f"{checksum(json.dumps(settings).encode())}.json"
 
 
@@ -123,7 +130,7 @@ def _compute_and_keep(work: tuple[Task, Path]) -> str:
     if isinstance(own, InputError):
         return deflated(problem(own))
     dataset = load_data(task.place.country.code) if own is None else own
-    numbers = deflated(place_numbers(dataset, task.paths, task.seed, task.base_year))
+    numbers = deflated(place_numbers(dataset, task.paths, task.seed, task.base_year, task.totals))
     write_entry(entry, numbers)
     return numbers
 

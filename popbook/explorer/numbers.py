@@ -1,17 +1,25 @@
 """All that the explorer shows of one place. The page only draws these numbers."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from popbook.explorer.packing import Packed, packed
+from popbook.page.setup import DEFAULT_TOTALS, chapter_totals
 from popbook.page.setup import _without_folders as without_folders
 from popmodel._types import Array
 from popmodel.errors import InputError
 from popmodel.forecast import Forecast, base_years, fit_model, simulate
 from popmodel.forecast.models.base import USUAL_HORIZON, longest_tested
 from popmodel.forecast.models.fit import MODELS
+from popmodel.forecast.simulation.knowledge import (
+    in_words,
+    is_stale,
+    knowledge_ends,
+    warnings_given_totals,
+)
 from popmodel.forecast.simulation.summaries import quantiles
 from popmodel.observed.history import choose_base_year
 from popmodel.plots.fans import yearly_past
@@ -47,10 +55,13 @@ _INTERVAL = {name: _FAN[name] for name in ("lower", "median", "upper")}
 _FAN_DIGITS = 6  # the page shows three, and a second rounding must seldom change those
 _BAR_DIGITS = 4
 _LONGEST_HORIZON = 80
+_UN_KNEW_UNTIL = 2023.5
 _YEARS_OF_PAST = 70  # at least, where the data have them
 
 
-def place_numbers(dataset: Dataset, paths: int, seed: int, base_year: int | None) -> dict[str, Any]:
+def place_numbers(
+    dataset: Dataset, paths: int, seed: int, base_year: int | None, totals: str = DEFAULT_TOTALS
+) -> dict[str, Any]:
     """The place's past, and each model's forecasts from the latest year and from earlier ones.
 
     Whatever cannot be computed has a ``problem`` in place of its numbers.
@@ -66,7 +77,7 @@ def place_numbers(dataset: Dataset, paths: int, seed: int, base_year: int | None
     ends[latest] = int(np.clip(LAST_YEAR, latest + USUAL_HORIZON, latest + _LONGEST_HORIZON))
 
     forecasts: dict[int, dict[str, Any]] = {year: {} for year in ends}
-    any_forecast = None
+    any_forecast = newest = None
     for year, end in ends.items():
         for model in MODELS:
             try:
@@ -76,11 +87,13 @@ def place_numbers(dataset: Dataset, paths: int, seed: int, base_year: int | None
                 continue
             forecasts[year][model] = _summary(forecast)
             any_forecast = forecast
+            newest = forecast if (year, model) == (latest, "calibrated") else newest
     if any_forecast is None:
         return forecasts[latest][MODELS[0]]
 
     first_year = min(FIRST_YEAR, latest - _YEARS_OF_PAST, base_year or latest)
     un_totals = un_projection(dataset.country).loc[latest + 1 : ends[latest]]
+    knowledge = _as_of_today(forecasts[latest], newest, un_totals, totals) if newest else ""
     return {
         "credit": without_folders(dataset.credit()),
         "date": dataset.reference_date,
@@ -88,12 +101,40 @@ def place_numbers(dataset: Dataset, paths: int, seed: int, base_year: int | None
         "paths": paths,
         "seed": seed,
         "latest": latest,
+        "knowledge": knowledge,
         "tested": longest_tested(dataset),
         "past": {measure: _past(any_forecast, measure, first_year) for measure in MEASURES},
         "pyramids": _counted_pyramids(dataset, first_year),
         "un": _by_year(un_totals),
         "forecasts": forecasts,
     }
+
+
+def _as_of_today(summaries: dict[str, Any], forecast: Forecast, un: pd.Series, totals: str) -> str:
+    """Give the latest forecast its totals and its cautions, and say how far its knowledge goes."""
+    sentences = []
+    if known := chapter_totals(forecast.model.dataset, totals):
+        summaries["without_totals"] = _summary(replace(forecast, pyramids={}))
+        options = {"paths": len(forecast.draws["total"]), "seed": forecast.seed, "workers": 1}
+        horizon = len(forecast.years) - 1
+        forecast = simulate(
+            forecast.model, horizon=horizon, pyramid_years=forecast.years, totals=known, **options
+        )
+        summaries["calibrated"] = _summary(forecast)
+    end = knowledge_ends(forecast.model, forecast._steering)
+    if known:
+        sentences.append(f"Ours passes through totals from {known.credit}.")
+    if known or is_stale(end):
+        sentences.append(f"Our data end {in_words(end)}, and we know nothing of what came later.")
+    band = forecast.table().reindex(un.index)
+    outside = un[(un < band["lower"]) | (un > band["upper"])]
+    if len(outside) and end < _UN_KNEW_UNTIL:
+        side = "above" if outside.iloc[0] > band["upper"][outside.index[0]] else "below"
+        summaries["calibrated"]["warnings"].append(
+            f"The UN's projection for {outside.index[0]} lies {side} our 90% band. It starts from "
+            "newer data than ours, so it may know of a war or a migration that we do not."
+        )
+    return " ".join(sentences)
 
 
 def problem(error: InputError) -> dict[str, str]:
@@ -130,8 +171,10 @@ def _summary(forecast: Forecast) -> dict[str, Any]:
         fans[measure] = {name: packed(values, _FAN_DIGITS) for name, values in bounds.items()}
     return {
         "end": int(forecast.years[-1]),
-        "warnings": [without_folders(warning) for warning in forecast.model.warnings],
-        "notes": [without_folders(note) for note in forecast.notes],
+        "warnings": list(
+            map(without_folders, warnings_given_totals(forecast.model, forecast._steering, 0))
+        ),
+        "notes": [without_folders(note) for note in forecast.model.notes],
         "fans": fans,
         "pyramids": _future_pyramids(forecast) if is_ours else None,
     }

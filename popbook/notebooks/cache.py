@@ -33,8 +33,9 @@ def _files_named_by(name: str, value: object) -> list[Path]:
     if name == "model" and (file := as_model_file(value)):
         return list(file.path.parent.glob("*.py"))  # it may import those beside it
     try:
-        path = Path(str(parse_source(value).data) if name == "data" else value).expanduser()
-        found = files_in(path) if name == "data" and path.is_dir() else [path]
+        is_a_table = name in ("data", "totals")
+        path = Path(str(parse_source(value).data) if is_a_table else value).expanduser()
+        found = files_in(path) if is_a_table and path.is_dir() else [path]
         return [each for each in found if each.is_file()]
     except (OSError, RuntimeError):  # text that cannot be a path
         return []

@@ -10,16 +10,18 @@ from typing import Any
 import yaml
 
 from popbook.notebooks.chapters import Chapter
+from popbook.page.setup import names_totals
 from popmodel._checks import whole_number
 from popmodel.errors import InputError, did_you_mean
 from popmodel.forecast import load_regions, load_scenario
 from popmodel.forecast.models.fit import checked_model
 from popmodel.forecast.models.own import ModelFile
 from popmodel.forecast.simulation.driver import LONGEST_HORIZON, MOST_PATHS
+from popmodel.forecast.simulation.totals import read_totals
 from popmodel.observed.history import choose_base_year
 from popmodel.sources import load_data
 from poptables.files import as_sources
-from poptables.reading.hints import Source, parse_source
+from poptables.reading.hints import Source, as_source, parse_source
 from poptables.reading.text import open_file
 
 _BOUNDS = {"horizon": (1, LONGEST_HORIZON), "paths": (1, MOST_PATHS), "seed": (0, None)}
@@ -53,6 +55,9 @@ def check_parameters(given: Mapping[str, Any], chapters: Sequence[Chapter]) -> d
             choose_base_year(dataset, effective["base_year"])
     if "scenario" in values:
         load_scenario(values["scenario"])
+    if names_totals(values.get("totals")):
+        values["totals"] = _in_full(as_source(values["totals"]))
+        read_totals(values["totals"])
     if "model" in values:
         values["model"] = _model_in_full(values["model"])
     return values
@@ -96,7 +101,7 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
         items = value if isinstance(value, list) else [value]
         if not all(isinstance(item, str) for item in items):
             raise InputError(f"{path}: {name} must be a value or a list of values.")
-        if name in ("data", "scenario"):
+        if name in ("data", "scenario", "totals"):
             values[name] = _beside(path, value)
         if name == "model" and (path.parent / str(value).rpartition(":")[0]).is_file():
             values[name] = str(path.parent / value)

@@ -19,6 +19,7 @@ from popbook.notebooks.prose import ROLE, as_template, has_tag, setup_position, 
 from popbook.notebooks.store import SAY_IMPORT
 from popbook.page.escaping import escape
 from popbook.page.markdown import say
+from popbook.page.setup import names_totals
 from popmodel.sources import bundled_countries
 from poptables.countries import identify
 
@@ -72,6 +73,9 @@ def portable(notebook: NotebookNode, defaults: Mapping[str, Any]) -> NotebookNod
     if Path(values.get("scenario", "")).is_file():
         files.append(Path(values["scenario"]).name)
         values["scenario"] = defaults["scenario"]
+    if names_totals(values.get("totals")):
+        files.append(Path(values["totals"]).name)
+        values["totals"] = defaults["totals"]
     if ":" in values.get("model", ""):
         files.append(Path(values["model"].rpartition(":")[0]).name)
         values["model"] = defaults["model"]

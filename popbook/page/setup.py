@@ -7,11 +7,13 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from popbook.page.markdown import Markdown, say
+from popmodel.forecast.simulation.totals import BUNDLED, Totals, has_bundled_totals, read_totals
 from popmodel.plots import use_style
 from popmodel.sources import Dataset, load_data
 from poptables.files import DataPaths
 
 HEADLINES = "headlines"
+DEFAULT_TOTALS, NO_TOTALS = "default", "none"
 THIS_RUN = "> **This run.**"
 _NOTES_SHOWN = 5
 _ROOT = re.compile(r"(?<![^\s'\"(\[])(?:[A-Za-z]:)?[/\\](?=[^\s/])")  # of a full path
@@ -44,6 +46,37 @@ def start_chapter(country: str, data: DataPaths = None) -> Dataset:
         plt.uninstall_repl_displayhook()
     logging.getLogger("popmodel").setLevel(logging.ERROR)
     return load_data(country, data)
+
+
+def names_totals(parameter: object) -> bool:
+    """Whether the parameter ``totals`` is a file of the reader's."""
+    return str(parameter or "").lower() not in ("", DEFAULT_TOTALS, NO_TOTALS, BUNDLED)
+
+
+def chapter_totals(dataset: Dataset, totals: str, base_year: int | None = None) -> Totals | None:
+    """What a chapter's parameter ``totals`` tells of one place.
+
+    Parameters
+    ----------
+    dataset
+        The place's data.
+    totals
+        A file, ``bundled`` or ``none``. With ``default``, a forecast from the latest of the bundled
+        tables gets the bundled totals, and any other gets none.
+    base_year
+        The year that the reader chose to start from, if any.
+
+    Returns
+    -------
+    The totals to give to :func:`simulate`, or None if there are none for this place.
+    """
+    if totals == DEFAULT_TOTALS:
+        is_latest = base_year is None and has_bundled_totals(dataset.country)
+        is_bundled = is_latest and dataset.origins == load_data(dataset.country.code).origins
+        totals = BUNDLED if is_bundled else NO_TOTALS
+    given = None if totals.lower() in (NO_TOTALS, "") else read_totals(totals)
+    own = given and given.of(dataset.country)
+    return own if own and own.cells else None
 
 
 def page_inputs(data: Dataset | list[Dataset] | str, **parameters: object) -> Markdown:

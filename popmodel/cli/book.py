@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from popmodel.cli.options import Arguments, word_list
+from popmodel.cli.options import Arguments, totals_argument, word_list
 from poptables.writing import csv_text
 
 
@@ -20,6 +20,7 @@ def _notebook_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("-f", "--parameters", dest="file", metavar="FILE.yaml", help="read parameters from a file")
+    totals_argument(parser)
     edition = parser.add_mutually_exclusive_group().add_argument
     edition("--student", action="store_true", help="leave out the exercises' solutions")
     edition("--instructor", action="store_true", help="add the problems' solutions")
@@ -35,6 +36,8 @@ def _notebook_options(arguments: Arguments) -> dict[str, Any]:
 
     parameters = read_parameters(arguments.file) if arguments.file else {}
     parameters.update(arguments.parameters)
+    if arguments.totals is not None:
+        parameters["totals"] = arguments.totals
     # --data and -p data add up, where other repeated parameters replace each other.
     more_data = [value for name, value in arguments.parameters if name == "data"]
     if arguments.data or more_data:

@@ -94,7 +94,7 @@ def _forecast_life_table(dataset: "popmodel.Dataset", arguments: Arguments) -> _
     table = forecast.life_table(year, arguments.sex).to_frame()
     heading = [
         f"Forecast from {start}: the {forecast.model.name} model's central path",
-        f"Data: {forecast._credit()}",
+        f"Data: {forecast.credit()}",
     ]
     if arguments.interval or not arguments.csv:
         table = table.join(forecast.life_expectancy_interval(year, arguments.sex), on="age")
@@ -110,7 +110,7 @@ def malthus(arguments: Arguments) -> None:
     import pandas as pd
 
     from popmodel.forecast import malthusian_history
-    from popmodel.sources import joint_credit, load_countries
+    from popmodel.sources import load_countries
 
     datasets = load_countries(arguments.countries, arguments.data)
     histories = {dataset.country.code: malthusian_history(dataset) for dataset in datasets}

@@ -172,7 +172,7 @@ def picture(name: str, forecast: Any) -> bytes:
         elif name == "variants":
             figure = Figure()
             variant_fans(forecast, figure=figure)
-            figure.supxlabel(plain(f"Data: {whole_of(forecast)._credit()}"), fontsize="x-small")
+            figure.supxlabel(plain(f"Data: {whole_of(forecast).credit()}"), fontsize="x-small")
         else:
             figure = _with_title_and_source(name, forecast)
         figure.savefig(image, format="png", dpi=160)
@@ -188,7 +188,7 @@ def _with_title_and_source(name: str, forecast: Forecast) -> Figure:
     else:
         pyramid(forecast, ax=ax)
     ax.set_title(plain(f"{dataset.country.name}: {forecast.model.name} model"))
-    figure.supxlabel(plain(f"Data: {forecast._credit()}"), fontsize="x-small")
+    figure.supxlabel(plain(f"Data: {forecast.credit()}"), fontsize="x-small")
     return figure
 
 

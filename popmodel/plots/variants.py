@@ -22,7 +22,7 @@ def variant_fans(variants: Variants, measure: str = "total", figure: Figure | No
     years, level = baseline.years, baseline.level
     unit, label = unit_and_label(baseline, measure)
     usual = baseline.draws[measure] / unit
-    fan(years, usual, levels, level=level, label="Baseline")
+    fan(years, usual, levels, level=level, label=" baseline")
     styles = cycle(STYLE["axes.prop_cycle"][1:])
     for (name, variant), style in zip(variants.variants.items(), styles, strict=False):
         draws = whole_of(variant).draws[measure] / unit

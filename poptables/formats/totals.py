@@ -158,14 +158,15 @@ def _column(heading: object) -> str | None:
     if means(heading, "country", "region"):
         return "country"
     said = read_label(heading, with_ages=True)
+    says_more = any(len(word) > 3 for word in said.rest.split())  # than "on" or "at the"
     if said.quantities == ("life_expectancy",) and said.sex in SEXES:
         return f"life_expectancy_{said.sex}"
     if said.sex in SEXES or said.per or said.average:
         return None
     if said.ages and said.ages != ALL_AGES and said.quantities in ((), ("population",)):
         start, stop = said.ages
-        return None if said.rest else f"{start}+" if stop == OPEN else f"{start}-{stop - 1}"
-    if said.quantities in (("population",), ("births",), ("deaths",)) and not said.rest:
+        return None if says_more else f"{start}+" if stop == OPEN else f"{start}-{stop - 1}"
+    if said.quantities in (("population",), ("births",), ("deaths",)) and not says_more:
         return said.quantities[0] if said.ages in (None, ALL_AGES) else None
     return "population" if is_total(heading) else None
 

@@ -20,26 +20,28 @@ _FERTILITY, _MORTALITY, _MIGRATION = 0.04, 0.03, 0.002
 class ScenarioRates(FittedModel):
     """A scenario's rates, by step, with departures that fade at the scenario's own half-lives.
 
-    So the totals set where the rates start from, and the targets stay as they were.
+    So the totals set where the rates start from, and the targets stay as they were. Only the
+    first ``unsure_years`` have shocks, since later ones would only blur what the totals teach.
     """
 
     sources = ("fertility", "mortality", "migration")
 
     scenario: Scenario
+    unsure_years: int
     mortality: Array
     fertility: Array
     migration: Array
 
     def death_rates(self, years: ArrayLike, paths: int | None = None, seed: Seed = None) -> Array:
         ahead = np.asarray(years) - self.base_year
-        level = _departures(ahead, _MORTALITY, self.scenario.mortality_half_life, paths, seed)
+        level = self._departures(ahead, _MORTALITY, self.scenario.mortality_half_life, paths, seed)
         return self.mortality.take(ahead, 0, mode="clip")[:, None] * np.exp(level)[..., None, None]
 
     def fertility_rates(
         self, years: ArrayLike, paths: int | None = None, seed: Seed = None
     ) -> Array:
         ahead = np.asarray(years) - self.base_year
-        level = _departures(ahead, _FERTILITY, self.scenario.fertility_half_life, paths, seed)
+        level = self._departures(ahead, _FERTILITY, self.scenario.fertility_half_life, paths, seed)
         return self.fertility.take(ahead, 0, mode="clip")[:, None] * np.exp(level)[..., None]
 
     def migration_rates(self, horizon: int, paths: int | None = None, seed: Seed = None) -> Array:
@@ -47,18 +49,20 @@ class ScenarioRates(FittedModel):
         rng = np.random.default_rng(seed)
         rates = self.migration.take(ahead, 0, mode="clip")[:, None]
         for shape in (migrants_profile(self), *broad_age_masks()):
-            level = _departures(ahead, _MIGRATION, self.scenario.migration_half_life, paths, rng)
+            level = self._departures(
+                ahead, _MIGRATION, self.scenario.migration_half_life, paths, rng
+            )
             rates = rates + level[..., None, None] * shape
         return rates
 
-
-def _departures(
-    ahead: Array, size: float, half_life: float, paths: int | None, seed: Seed
-) -> Array:
-    """By year and path: an autoregression, and as much again of noise that passes."""
-    if not paths:
-        return np.zeros((len(ahead), 1))
-    rng = np.random.default_rng(seed)
-    shocks, noise = rng.standard_normal((ahead.max() + 1, 2, paths)).swapaxes(0, 1)
-    lasting = AR1(0, 0.5 ** (1 / half_life), size, last=0).run(shocks)
-    return (lasting + size * noise)[ahead]
+    def _departures(
+        self, ahead: Array, size: float, half_life: float, paths: int | None, seed: Seed
+    ) -> Array:
+        """By year and path: an autoregression, and as much again of noise that passes."""
+        if not paths:
+            return np.zeros((len(ahead), 1))
+        draws = np.random.default_rng(seed).standard_normal((ahead.max() + 1, 2, paths))
+        draws[max(self.unsure_years, 0) :] = 0
+        shocks, noise = draws.swapaxes(0, 1)
+        lasting = AR1(0, 0.5 ** (1 / half_life), size, last=0).run(shocks)
+        return (lasting + size * noise)[ahead]

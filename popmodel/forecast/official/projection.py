@@ -198,8 +198,8 @@ def project(
 
     populations = [base_population(dataset, base_year).astype(float)]
     course = None
-    if totals is not None:
-        profiles, course = _given(totals, dataset, base_year, populations[0], profiles, scenario)
+    if known := read_totals(totals):
+        profiles, course = _given(known, dataset, base_year, populations[0], profiles, scenario)
     events = []
     for t, rates in enumerate(profiles):
         transition = _transition(rates, sex_ratio, first_row)
@@ -221,7 +221,7 @@ def project(
 
 
 def _given(
-    totals: TotalsLike,
+    totals: Totals,
     dataset: Dataset,
     base_year: int,
     people: Array,
@@ -231,8 +231,9 @@ def _given(
     """The profiles as they learn from totals, and the course that takes each step through those."""
     by_step = [(each.mortality, each.fertility, _net_migration(each)) for each in profiles]
     rates = map(np.array, zip(*by_step, strict=True))
-    model = ScenarioRates(dataset, base_year, people, dataset.sex_ratio(), scenario, *rates)
-    steering = steer_by_totals([model], totals, len(profiles))
+    years = max(each.year for each in totals.cells) - base_year + 1
+    model = ScenarioRates(dataset, base_year, people, dataset.sex_ratio(), scenario, years, *rates)
+    _, steering = steer_by_totals([model], totals, len(profiles))
     said = *notes_on_knowledge(model, steering, 0), *warnings_given_totals(model, steering, 0)
     for sentence in said:
         logging.getLogger("popmodel").warning("%s: %s", dataset.country.name, sentence)

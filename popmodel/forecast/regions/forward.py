@@ -85,7 +85,10 @@ def simulate_regions(
     """
     run = Run.checked(model.whole, horizon, paths, sources, seed, level)
     places = [model.whole, *model.regions.values()]
-    run = replace(run, steering=steer_by_totals(places, totals, run.horizon))
+    (whole, *regions), steering = steer_by_totals(places, totals, run.horizon)
+    if steering:
+        model = replace(model, whole=whole, regions=dict(zip(model.regions, regions, strict=True)))
+    run = replace(run, model=whole, steering=steering)
     groups = reported_groups(age_groups, WORKING_AGES)
     return run_regions(run, model, groups, pyramid_years, workers, progress)
 

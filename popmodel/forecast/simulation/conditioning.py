@@ -30,7 +30,7 @@ _TELLS_OF = {
 # In standard deviations of the trial paths. A larger surprise is taken to be partly passing.
 _OUTLIER = {"fertility": 2.5, "mortality": 2.0, "migration": 3.0}
 _INCREDIBLE = 5
-_PANDEMIC = 0.1  # the standard deviation of its passing rise in log death rates
+_PANDEMIC = 0.2  # the standard deviation of its passing rise in log death rates
 _UNSURE_EXPOSURE = 0.03  # how far a year's events may be from those that its published rate gives
 _LEAST = 1e-4  # the passing standard deviation of every level, since a model may have none
 _SEXES_APART = 0.005  # in a year, since a model may give them one series

@@ -119,7 +119,8 @@ def simulate(
     [500.0, 500.0, 500.0, 500.0]
     """
     run = Run.checked(model, horizon, paths, sources, seed, level, exact=exact)
-    run = replace(run, steering=steer_by_totals([model], totals, run.horizon))
+    [model], steering = steer_by_totals([model], totals, run.horizon)
+    run = replace(run, model=model, steering=steering)
     return run_one_place(
         run, reported_groups(age_groups, working_ages), pyramid_years, workers, progress
     )

@@ -37,6 +37,13 @@ class Ledger:
         """Add so many people to each path, in proportion to these rates times those there."""
         self.add_by_shares(flow, people, (self.population[places] + A_TRACE) * rates, places)
 
+    def rebook(self, people: Array, flow: str, places: Places) -> None:
+        """Take so many from net migration's account into another, where that is largest."""
+        rows = np.arange(len(self.population))[places][self.flows[flow][places].argmax(axis=0)]
+        paths = np.arange(len(people))
+        self.flows[flow][rows, paths] += people
+        self.flows["net_migration"][rows, paths] -= people
+
     def add_by_shares(
         self, flow: str, people: Array, shares: Array, places: Places = EVERYWHERE
     ) -> None:

@@ -258,7 +258,7 @@ class Forecast:
         ``path``, ``pyramid_year``, ``sex`` and ``age``, and has only the years that were kept.
         The attributes are the :meth:`parameters`, as JSON where netCDF has no type for them.
         """
-        attributes = {**self.parameters(), "credit": self._credit()}
+        attributes = {**self.parameters(), "credit": self.credit()}
         return labelled_paths(self.years, self.draws, self.pyramids, attributes)
 
     def plot(self, measure: str = "total", ax: "Axes | None" = None) -> "Axes":
@@ -380,15 +380,15 @@ class Forecast:
             f"{self.model.name} model, {self.level:g}% intervals",
             f"{len(self.draws['total']):,} paths, seed {self.seed}; "
             f"randomness: {', '.join(self.sources) or 'none'}",
-            f"Data: {self._credit()}\n",
+            f"Data: {self.credit()}\n",
             by_year.to_string(index=False, float_format=self._template(measure).format),
             f"\nIn {self.years[-1]}:",
             self._last_year_as_text(),
         ]
         return "\n".join(lines)
 
-    def _credit(self) -> str:
-        """The publishers of the data, and of any totals."""
+    def credit(self) -> str:
+        """The publishers of the data, and of any totals, for a figure's source line."""
         totals = self._steering.totals
         return self.model.dataset.credit() + (
             f"; with totals from {totals.credit}" if totals else ""

@@ -95,11 +95,13 @@ def migrants_profile(model: FittedModel) -> Array:
 
 
 @one_blas_thread()
-def steer_by_totals(models: Sequence[FittedModel], totals: TotalsLike, horizon: int) -> Steering:
-    """Condition each of these places on its own totals, if it has any."""
+def steer_by_totals(
+    models: Sequence[FittedModel], totals: TotalsLike, horizon: int
+) -> tuple[Sequence[FittedModel], Steering]:
+    """Condition each of these places on its own totals, if it has any. Draw from these models."""
     given = read_totals(totals)
     if given is None:
-        return Steering()
+        return models, Steering()
     given.require([model.dataset.country for model in models])
     own = [given.of(model.dataset.country, unnamed_too=k == 0) for k, model in enumerate(models)]
     mid_year = models[0].dataset.reference_date == JULY
@@ -110,6 +112,13 @@ def steer_by_totals(models: Sequence[FittedModel], totals: TotalsLike, horizon: 
     }
     _check_sums(own)
     horizon = max(horizon, *(window.years for window in windows.values()))
+    models = list(models)
+    for k, window in windows.items():
+        told = [
+            x.total.year for x in window.known if x.total.column in ("births", "total_fertility")
+        ]
+        if told and isinstance(model := models[k], CalibratedModel):
+            models[k] = model._with_fertility_known_to(max(told))
     conditionings = {k: _conditioning(models[k], w, horizon) for k, w in windows.items() if w.known}
     notes = {k: window.notes for k, window in windows.items()}
     used = {cell for each in own for cell in each.cells}
@@ -120,7 +129,7 @@ def steer_by_totals(models: Sequence[FittedModel], totals: TotalsLike, horizon: 
         )
         notes[0] = (*notes.get(0, ()), unused)
     recorded = replace(given, cells=tuple(cell for cell in given.cells if cell in used))
-    return Steering(conditionings, notes=notes, totals=recorded)
+    return models, Steering(conditionings, notes=notes, totals=recorded)
 
 
 def _check_sums(by_place: Sequence[Totals]) -> None:
@@ -173,7 +182,8 @@ class Course:
         self._targets: dict[int, Targets] = {}
         for k, each in steering.conditionings.items():
             self._shifts[k], targets = each.condition(rates_of(k), count, streams, self._rng)
-            self._targets[k] = _in_whole_people(targets, each) if self._whole_people else targets
+            people = each.accounts.people.sum()
+            self._targets[k] = _in_whole_people(targets, people) if self._whole_people else targets
 
     def bend(self, place: int, t: int, mortality: Array, fertility: Array) -> tuple[Array, Array]:
         """A place's rates for one calendar year, by path, given its totals and its assumptions."""
@@ -213,9 +223,9 @@ class Course:
         for k, counted, free in self._turns(ledger, t, "births"):
             gap = self._targets[k].births[t] - ledger.total("births", counted)
             ledger.add("births", gap, _INFANTS, free)
-            # Too many may have been born who then died. Those deaths are taken back with them.
-            lacking = np.minimum(self._targets[k].births[t] - ledger.total("births", counted), 0)
-            _take_back_infant_deaths(ledger, lacking, free)
+            # An infant who has died or left cannot be taken out. The later turns settle for it.
+            still = self._targets[k].births[t] - ledger.total("births", counted)
+            ledger.rebook(still, "births", free)
         for k, counted, free in self._turns(ledger, t, "deaths"):
             gap = self._targets[k].deaths[t] - ledger.total("deaths", counted)
             ledger.add("deaths", -gap, mortality[free] + 1e-12, free)
@@ -274,46 +284,38 @@ def _own(place: int) -> slice:
     return slice(place - 1, place) if place else EVERYWHERE
 
 
-def _take_back_infant_deaths(ledger: Ledger, lacking: Array, places: Places) -> None:
-    rows = np.arange(len(ledger.population))[places]
-    lacking = np.where(lacking < -1e-3, lacking, 0)
-    for row in rows if lacking.any() else ():
-        spare = np.minimum(ledger.flows["births"][row], ledger.flows["deaths"][row])
-        taken = np.minimum(-lacking, spare)
-        ledger.flows["births"][row] -= taken
-        ledger.flows["deaths"][row] -= taken
-        lacking += taken
+def _in_whole_people(targets: Targets, people: float) -> Targets:
+    """Round the accounts of so many people so that they still balance.
 
-
-def _in_whole_people(targets: Targets, conditioning: Conditioning) -> Targets:
-    """Round the accounts so that they still balance. What is not known takes up the rounding."""
-    window = conditioning.accounts.window
-
-    def by_band(people: Array, total: Array) -> Array:
-        running = np.rint(people.cumsum(axis=-1))
-        running[..., -1] = total
-        return np.diff(running, prepend=0)
-
+    What is known is whole already. The first entry that is not takes up the rounding.
+    """
     whole = Targets(*(np.rint(each) for each in targets))
-    before = exactly_before = conditioning.accounts.people.sum()
+    before = exactly_before = people
     for t, (births, deaths, correction, population) in enumerate(zip(*targets, strict=True)):
         corrected, end = correction.sum(axis=-1), population.sum(axis=-1)
         migrants = end - exactly_before - births + deaths - corrected
-        exactly_before, corrected, end = end, np.rint(corrected), np.rint(end)
-        excess = end - before - whole.births[t] + whole.deaths[t] - corrected - np.rint(migrants)
-        if window.bears_on(t, "net_migration"):
-            if window.bears_on(t, "correction"):
-                corrected = corrected + excess
-            elif not any(each.total.day and each.year == t + 1 for each in window.known):
-                end = end - excess
-            elif not window.bears_on(t, "deaths"):
-                whole.deaths[t] -= excess
-            elif not window.bears_on(t, "births"):
-                whole.births[t] += excess
-        whole.correction[t] = by_band(correction, corrected)
-        whole.population[t] = by_band(population, end)
-        before = end
-    return whole._replace(births=whole.births.clip(min=0), deaths=whole.deaths.clip(min=0))
+        exact = np.array([migrants, corrected, end, deaths, births])
+        signs = np.array([1, 1, -1, -1, 1])[:, None]
+        is_open = np.abs(exact - np.rint(exact)) > 1e-4
+        rounded = np.rint(exact)
+        rounded[3:] = rounded[3:].clip(min=0)  # as a hamlet's events may need
+        excess = -before - (signs * rounded).sum(axis=0)
+        rounded += signs * excess * (np.arange(len(exact))[:, None] == is_open.argmax(axis=0))
+        rounded[3:] -= rounded[3:].min(axis=0).clip(max=0) * is_open[3:].all(axis=0)
+        _, corrected, before, whole.deaths[t], whole.births[t] = rounded
+        whole.correction[t] = _in_bands(correction, corrected)
+        whole.population[t] = _in_bands(population, before)
+        exactly_before = end
+    return whole
+
+
+def _in_bands(people: Array, total: Array) -> Array:
+    """Round the running sum, which keeps a whole span whole. The rest goes to an open band."""
+    rounded = np.diff(np.rint(people.cumsum(axis=-1)), prepend=0)
+    is_open = np.abs(people - np.rint(people)) > 1e-4
+    largest = ((np.abs(people) + 1) * (is_open + 1e-12)).argmax(axis=-1)
+    rounded[np.arange(len(people)), largest] += total - rounded.sum(axis=-1)
+    return rounded
 
 
 def steered_rates(

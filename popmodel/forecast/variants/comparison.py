@@ -230,8 +230,8 @@ def simulate_variants(
     for variant, place, (assumed, remarks) in zip(variants, places, effects, strict=True):
         steering = replace(whole._steering, assumed={place: assumed})
         run = Run(whole.model, *asked, whole.exact, steering)
-        if isinstance(model, RegionalModel):
-            results[variant.name] = run_regions(run, model, *kept)
+        if isinstance(baseline, RegionalForecast):
+            results[variant.name] = run_regions(run, baseline.model, *kept)
         else:
             results[variant.name] = run_one_place(run, *kept)
         notes += [f"Variant {variant.name}: {remark}" for remark in remarks]

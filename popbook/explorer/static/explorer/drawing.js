@@ -24,7 +24,7 @@ popmodel.drawing = (function () {
   }
 
   /** The past, and the forecasts from one year. */
-  function fanChart({ past, ours, thesis, un }, { from, tested, years, measure, title, width }) {
+  function fanChart({ past, ours, without, thesis, un }, { from, tested, years, measure, title, width }) {
     const isPeople = measure.decimals === null;
     const recorded = past.filter((row) => row.recorded);
     const isSparse = recorded.length < (years[1] - years[0]) / 6;
@@ -48,6 +48,7 @@ popmodel.drawing = (function () {
         band(ours, "lower_quartile", "upper_quartile", OURS, 0.28),
         band(thesis, "lower", "upper", THESIS, 0.22),
         Plot.line(thesis, { x: "year", y: "median", stroke: THESIS, strokeWidth: 2, strokeDasharray: "6 4" }),
+        Plot.line(without, { x: "year", y: "median", stroke: OURS, strokeWidth: 1.25, strokeDasharray: "4 3" }),
         Plot.line(ours, { x: "year", y: "median", stroke: OURS, strokeWidth: 2.5 }),
         Plot.line(un, { x: "year", y: "value", stroke: UN, strokeWidth: 2, strokeDasharray: "1 4" }),
         Plot.dot(un, { x: "year", y: "value", fill: UN, symbol: "diamond2", r: 4 }),
@@ -60,6 +61,7 @@ popmodel.drawing = (function () {
       past.length && key("line", INK, "The past"),
       later.length && key("ring", INK, "What then happened"),
       ours.length && key("fan", OURS, "Our median, 50% and 90% bands"),
+      without.length && key("dashed", OURS, "Without the newer totals"),
       thesis.length && key("dashed pm-band", THESIS, "The thesis’s median and 90% band"),
       un.length && key("dotted", UN, "UN medium projection"),
       years[1] > lastTested && key("shade", INK, `Untested: over ${tested} years ahead`),

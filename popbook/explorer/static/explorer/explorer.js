@@ -249,7 +249,7 @@
   const range = (row) => `${written(row.lower)} to ${written(row.upper)}`;
 
   function reading(year) {
-    const { past, ours, thesis, un } = rowsIn(year);
+    const { past, ours, without, thesis, un } = rowsIn(year);
     const sentences = [];
     if (ours) {
       sentences.push(`Our median is ${written(ours.median)}, and nine in ten futures lie ` +
@@ -257,6 +257,8 @@
     }
     if (thesis) sentences.push(`The thesis’s model gives ${written(thesis.median)} (${range(thesis)}).`);
     if (un) sentences.push(`The UN projects ${written(un.value)}.`);
+    if (ours && view.from === view.numbers.latest && view.numbers.knowledge) sentences.push(view.numbers.knowledge);
+    if (without) sentences.push(`Without those totals, our median would be ${written(without.median)}.`);
     if (past) {
       const isInside = ours && ours.lower <= past.value && past.value <= ours.upper;
       const verdict = ours ? `, ${isInside ? "inside" : "outside"} our 90% band` : "";

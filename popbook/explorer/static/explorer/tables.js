@@ -35,12 +35,13 @@ popmodel.tables = (function () {
   function series(numbers, measure, from) {
     const { recorded, between } = numbers.past[measure];
     const past = [...points(recorded, { recorded: true }), ...points(between)];
-    const fan = (model) => byYear(numbers.forecasts[from][model].fans?.[measure] ?? {}, from);
+    const fan = (model) => byYear(numbers.forecasts[from][model]?.fans?.[measure] ?? {}, from);
     // The UN's projection knew what happened up to its own time, so it meets only the latest.
     const hasUN = measure === "total" && from === numbers.latest;
     return {
       past: d3.sort(past, (row) => row.year),
       ours: fan("calibrated"),
+      without: fan("without_totals"),
       thesis: fan("thesis"),
       un: hasUN ? points(numbers.un) : [],
     };
@@ -100,12 +101,13 @@ popmodel.tables = (function () {
       lines.push([place.name, measure, name, base, row.year, ...values, credit]);
     }
     for (const measure of Object.keys(measures)) {
-      const { past, ours, thesis, un } = series(numbers, measure, from);
+      const { past, ours, without, thesis, un } = series(numbers, measure, from);
       for (const row of past) {
         if (row.recorded) add(measure, "recorded", row);
         else add(measure, "un_yearly", row, "UN World Population Prospects 2022, moved to meet 2024");
       }
       for (const row of ours) add(measure, "calibrated", row);
+      for (const row of without) add(measure, "calibrated_without_totals", row);
       for (const row of thesis) add(measure, "thesis", row);
       for (const row of un) add(measure, "un_medium", row, "UN World Population Prospects 2024");
     }

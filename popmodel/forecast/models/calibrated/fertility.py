@@ -227,16 +227,18 @@ class OwnMeanCurves(CurveModel):
     """A level whose long-run mean is not known, but normal about the learned one.
 
     Each path draws a mean of its own, with the standard deviation ``spread``, and comes near it
-    as the start is forgotten, at the yearly ``retention``.
+    as the start is forgotten, at the yearly ``retention``. Totals may be ``known_to`` a later year.
     """
 
     spread: float
     retention: float
+    known_to: int = 0
 
     def scores(self, years: ArrayLike, paths: int | None = None, seed: Seed = None) -> Array:
         if not paths:
             return super().scores(years)
         rng = np.random.default_rng(seed)
         own_means = rng.normal(0, self.spread, paths)
-        forgotten = 1 - self.retention ** (np.asarray(years) - self.years[-1])
+        ahead = np.asarray(years) - max(self.years[-1], self.known_to)
+        forgotten = 1 - self.retention ** ahead.clip(min=0)
         return super().scores(years, paths, rng) + np.outer(forgotten, own_means)[..., None]

@@ -1,6 +1,6 @@
 """The calibrated model: a place's own data count for what they can bear, and priors do the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from popmodel.forecast.models.base import FittedModel, score_rows, series_row, s
 from popmodel.forecast.models.calibrated.fertility import (
     HIGHEST_FERTILITY,
     MEMORY,
+    OwnMeanCurves,
     PastFertility,
     fit_fertility,
     past_fertility,
@@ -121,6 +122,12 @@ class CalibratedModel(FittedModel):
         sum_of_shares = (root_shares**2).sum(axis=-1, keepdims=True)
         root_rates = root_shares * np.sqrt(total_fertility / sum_of_shares)
         return to_fertility_rates(root_rates)
+
+    def _with_fertility_known_to(self, year: int) -> "CalibratedModel":
+        """As in a fit to those years, a path turns towards a mean of its own only after them."""
+        if not isinstance(self.fertility_level, OwnMeanCurves):
+            return self
+        return self._with(fertility_level=replace(self.fertility_level, known_to=year))
 
     def migration_rates(self, horizon: int, paths: int | None = None, seed: Seed = None) -> Array:
         return self.migration.rates(horizon, paths, seed)
