@@ -115,7 +115,11 @@ def _as_of_today(summaries: dict[str, Any], forecast: Forecast, un: pd.Series, t
     sentences = []
     if known := chapter_totals(forecast.model.dataset, totals):
         summaries["without_totals"] = _summary(replace(forecast, pyramids={}))
-        options = {"paths": len(forecast.draws["total"]), "seed": forecast.seed, "workers": 1}
+        options: dict[str, Any] = {
+            "paths": len(forecast.draws["total"]),
+            "seed": forecast.seed,
+            "workers": 1,
+        }
         horizon = len(forecast.years) - 1
         forecast = simulate(
             forecast.model, horizon=horizon, pyramid_years=forecast.years, totals=known, **options

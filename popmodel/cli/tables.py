@@ -110,7 +110,7 @@ def malthus(arguments: Arguments) -> None:
     import pandas as pd
 
     from popmodel.forecast import malthusian_history
-    from popmodel.sources import load_countries
+    from popmodel.sources import joint_credit, load_countries
 
     datasets = load_countries(arguments.countries, arguments.data)
     histories = {dataset.country.code: malthusian_history(dataset) for dataset in datasets}

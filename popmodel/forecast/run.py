@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 from popmodel._running import in_jobs
 from popmodel.errors import InputError
@@ -29,15 +29,42 @@ _MOST_REMARKS = 10  # of one kind, in the log of a regional forecast
 _log = logging.getLogger("popmodel")
 
 
+class _Options(TypedDict, total=False):
+    """For type checkers, which must tell a forecast from its variants by ``assume``."""
+
+    model: Model
+    base_year: int | None
+    horizon: int
+    paths: int
+    level: float
+    sources: str | Iterable[str] | None
+    seed: int
+    migration: str
+    calibration: Calibration | None
+    age_groups: Mapping[str, AgeGroup] | None
+    treat: Treatments
+    totals: TotalsLike
+    workers: int | None
+    progress: bool
+
+
 @overload
 def forecast_population(
-    country: str | Dataset, data: DataPaths = None, *, assume: None = None, **options: Any
+    country: str | Dataset,
+    data: DataPaths = None,
+    *,
+    assume: None = None,
+    **options: Unpack[_Options],
 ) -> Forecast: ...
 @overload
 def forecast_population(
-    country: str | Dataset, data: DataPaths = None, *, assume: Assumptions, **options: Any
+    country: str | Dataset,
+    data: DataPaths = None,
+    *,
+    assume: Assumptions,
+    **options: Unpack[_Options],
 ) -> Variants: ...
-def forecast_population(  # type: ignore[misc]
+def forecast_population(
     country: str | Dataset,
     data: DataPaths = None,
     *,
@@ -181,7 +208,7 @@ def forecast_regions(
     regions: RegionNames = "all",
     *,
     assume: None = None,
-    **options: Any,
+    **options: Unpack[_Options],
 ) -> RegionalForecast: ...
 @overload
 def forecast_regions(
@@ -190,9 +217,9 @@ def forecast_regions(
     regions: RegionNames = "all",
     *,
     assume: Assumptions,
-    **options: Any,
+    **options: Unpack[_Options],
 ) -> Variants: ...
-def forecast_regions(  # type: ignore[misc]
+def forecast_regions(
     name: str,
     data: DataPaths = None,
     regions: RegionNames = "all",

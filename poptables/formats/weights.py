@@ -22,7 +22,7 @@ def read_weights(path: Path) -> dict[tuple[str | None, Ages], float]:
     age = next(k for k, heading in enumerate(header) if means(heading, "age"))
     sex = next((k for k, heading in enumerate(header) if means(heading, "sex")), None)
     across = {k: parse_sex(heading) for k, heading in enumerate(header)}
-    columns = {k: each for k, each in across.items() if each in SEXES}
+    columns: dict[int, str | None] = {k: each for k, each in across.items() if each in SEXES}
     others = [k for k, heading in enumerate(header) if heading and k not in (age, sex)]
     if not columns and len(others) != 1:
         raise InputError(f"{path} must have one column of numbers, or one for each sex.")

@@ -51,7 +51,7 @@ def test_other_files_in_a_folder_are_passed_over_but_named(load, caplog, tmp_pat
         (made_up.fertility_tsv() + "A,NR,Y50,COMPLET,BG\t1\n", "line 37: 1 values for 12 years"),
         (tsv_text("unit,age,geo", [2000], {"NR,Y20,BG": ["0,1"]}), "line 2, column 2000"),
         (tsv_text("unit,sex,age,geo", [2000], {"YR,F,Y1,BG": [80]}), "no annual numbers"),
-        (tsv_text("indic_de,geo", [2000], {"AVG,BG": [80]}), "table by indic_de, geo"),
+        (tsv_text("indic_de,geo", [2000], {"AVG,BG": [80]}), "has totals, and no ages"),
         (tsv_text("unit,sex,age,geo", [2000], {"NR,F,Y20,BG": [80]}), "people or deaths"),
         (
             tsv_text("unit,age,geo", [2000], {f"NR,Y{a},BG": [40] for a in range(15, 50)}),

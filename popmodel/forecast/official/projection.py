@@ -20,10 +20,11 @@ from popmodel.forecast.official.profiles import Profiles, converge, pooled_profi
 from popmodel.forecast.official.scenarios import Scenario, ScenarioLike, load_scenario
 from popmodel.forecast.regions.forward import controlled_migrants
 from popmodel.forecast.regions.places import sum_of
+from popmodel.forecast.simulation.course import Course, steered_rates
 from popmodel.forecast.simulation.driver import LONGEST_HORIZON
 from popmodel.forecast.simulation.knowledge import notes_on_knowledge, warnings_given_totals
 from popmodel.forecast.simulation.ledger import Ledger
-from popmodel.forecast.simulation.steering import Course, steer_by_totals, steered_rates
+from popmodel.forecast.simulation.steering import steer_by_totals
 from popmodel.forecast.simulation.totals import Totals, TotalsLike, read_totals
 from popmodel.observed.counts import as_known_in, last_known_year, mortality_years
 from popmodel.observed.history import base_population, checked_up_to, findings_since, latest_past

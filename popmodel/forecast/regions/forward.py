@@ -18,6 +18,7 @@ from popmodel.forecast.models.base import USUAL_HORIZON
 from popmodel.forecast.regions.model import RegionalModel
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.regions.sharing import as_rates, central_path, on_shock_scale
+from popmodel.forecast.simulation.course import Course
 from popmodel.forecast.simulation.driver import Assumption, Run, drive
 from popmodel.forecast.simulation.measures import (
     WORKING_AGES,
@@ -33,7 +34,7 @@ from popmodel.forecast.simulation.rates import (
     draw_rates,
     fixed_arrivals,
 )
-from popmodel.forecast.simulation.steering import Course, Steering, steer_by_totals
+from popmodel.forecast.simulation.steering import Steering, steer_by_totals
 from popmodel.forecast.simulation.totals import TotalsLike
 from poptables.table import JULY
 
@@ -252,7 +253,7 @@ class _Regions:
             bend = self.course.suppose if self._whole_has_totals else self.course.bend
             by_year = [bend(k, t, rates.mortality[k - 1], rates.fertility[k - 1]) for t in years]
             for values, bent in zip(rates[:2], zip(*by_year, strict=True), strict=True):
-                values[k - 1] = np.mean(bent, axis=0)  # type: ignore[index]
+                values[k - 1] = np.mean(bent, axis=0)
         return rates
 
     def _control_in_step(self, rates: Rates, t: int, population: Array) -> Rates:

@@ -19,6 +19,7 @@ from popmodel.branching.fast_step import fast_advance
 from popmodel.branching.step import whole_counts
 from popmodel.errors import InputError
 from popmodel.forecast.models.base import LONGEST_HORIZON, FittedModel
+from popmodel.forecast.simulation.course import Course, steered_rates
 from popmodel.forecast.simulation.measures import (
     EVENTS,
     INDICATORS,
@@ -38,7 +39,7 @@ from popmodel.forecast.simulation.rates import (
     fixed_arrivals,
 )
 from popmodel.forecast.simulation.result import Forecast
-from popmodel.forecast.simulation.steering import Course, Steering, steer_by_totals, steered_rates
+from popmodel.forecast.simulation.steering import Steering, steer_by_totals
 from popmodel.forecast.simulation.summaries import checked_level
 from popmodel.forecast.simulation.totals import TotalsLike
 from poptables.progress import progress_bar

@@ -50,8 +50,9 @@ class Ledger:
         """Add so many people to each path. Nobody is taken out who is not there."""
         there = self.population[places].swapaxes(0, 1)
         weights = np.broadcast_to(shares, self.population[places].shape).swapaxes(0, 1)
-        by_cell = (each.reshape(len(there), -1) for each in (weights, there))
-        change = share_out(people, *by_cell, self.rng).reshape(there.shape).swapaxes(0, 1)
+        by_cell = len(there), -1
+        change = share_out(people, weights.reshape(by_cell), there.reshape(by_cell), self.rng)
+        change = change.reshape(there.shape).swapaxes(0, 1)
         self.population[places] += change
         self.flows[flow][places] += change.sum(axis=(2, 3)) * (-1 if flow == "deaths" else 1)
 
@@ -63,8 +64,8 @@ def share_out(
 
     With a generator the running total is rounded at random, which keeps the sum.
 
-    >>> share_out(np.array([-6]), np.array([[1, 1, 0]]), np.array([[2, 9, 9]]), None).tolist()
-    [[-2.0, -4.0, 0.0]]
+    >>> share_out(np.array([-6]), np.array([[1, 1]]), np.array([[2, 9]]), None).tolist()
+    [[-2.0, -4.0]]
     """
     wanted = weights * (people / weights.sum(axis=1))[:, None]
     change = np.maximum(wanted, -there)

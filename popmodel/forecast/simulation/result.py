@@ -16,6 +16,7 @@ from popmodel._types import MAX_AGE, SEXES, Array
 from popmodel.errors import InputError, spans
 from popmodel.forecast.models.base import FittedModel, longest_tested
 from popmodel.forecast.models.own import function_record
+from popmodel.forecast.simulation.course import steered_rates
 from popmodel.forecast.simulation.knowledge import notes_on_knowledge, warnings_given_totals
 from popmodel.forecast.simulation.measures import (
     FLOWS,
@@ -26,7 +27,7 @@ from popmodel.forecast.simulation.measures import (
     recorded,
 )
 from popmodel.forecast.simulation.rates import Streams, chunks, draw_kind
-from popmodel.forecast.simulation.steering import Steering, steered_rates
+from popmodel.forecast.simulation.steering import Steering
 from popmodel.forecast.simulation.summaries import (
     checked_bounds,
     checked_level,

@@ -54,8 +54,8 @@ class Totals:
         rows: dict[tuple[Any, ...], dict[str, Any]] = {}
         for each in sorted(self.cells, key=lambda each: (each.country, each.year)):
             day = None if each.day == NEW_YEAR else each.day
-            row = {"country": each.country} if each.country else {}
-            row = rows.setdefault((each.country, each.year, day), row)
+            row = rows.setdefault((each.country, each.year, day), {})
+            row |= {"country": each.country} if each.country else {}
             row |= {"year": each.year, each.column: each.value}
             row |= {"date": str(day)} if day else {}
             row |= {"break": "yes"} if each.is_break else {}
@@ -146,7 +146,7 @@ class Window:
 
     def bands_of(self, column: str) -> Array:
         """Which bands make up a column of people."""
-        return self.bands[:, slice(*ages_of(column) or ())].any(axis=1)
+        return np.asarray(self.bands[:, slice(*ages_of(column) or ())].any(axis=1))
 
     def has(self, year: int, *columns: str) -> bool:
         return any(each.year == year and each.total.column in columns for each in self.known)

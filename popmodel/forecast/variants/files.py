@@ -237,7 +237,9 @@ def _arrivals(section: Any, number: int, folder: Path) -> Arrivals:
 
 def _shares(ages: Any, name: str, folder: Path) -> tuple[Array, bool]:
     """By sex and age, and whether they are only a span."""
-    if isinstance(ages, Mapping) and np.shape([ages.get(sex) for sex in SEXES]) == (2, len(_AGES)):
+    if isinstance(ages, Mapping) and all(
+        np.shape(ages.get(sex, ())) == _AGES.shape for sex in SEXES
+    ):
         return np.array([ages[sex] for sex in SEXES], float), False  # as a record has a file's
     text = os.fspath(ages) if isinstance(ages, os.PathLike) else str(ages)
     if text.lower() in PATTERNS:

@@ -14,9 +14,10 @@ from popmodel.forecast.simulation.assumed import (
     life_expectancies,
     mortality_factors,
 )
+from popmodel.forecast.simulation.course import steered_rates
 from popmodel.forecast.simulation.measures import LIFE_EXPECTANCIES
 from popmodel.forecast.simulation.result import HIGHEST_RATE, Forecast
-from popmodel.forecast.simulation.steering import migrants_profile, steered_rates
+from popmodel.forecast.simulation.steering import migrants_profile
 from popmodel.forecast.variants.files import REPLACEMENT, UNCHANGED, Schedule, Variant
 from popmodel.rates import life_table
 from poptables.table import JULY
@@ -50,10 +51,10 @@ def assumed_for(variant: Variant, baseline: Forecast) -> tuple[Assumed, list[str
         notes.extend(_unlikely(name, dates, values, draws, schedule))
         return own, values, schedule.certain
 
-    own, wanted, certain = map(np.transpose, zip(*map(follow, LIFE_EXPECTANCIES), strict=True))
+    own, wanted, by_sex = map(np.transpose, zip(*map(follow, LIFE_EXPECTANCIES), strict=True))
     # The central path gains what the median must.
     of_mortality = mortality_factors(mortality, life_expectancies(mortality) + wanted - own)
-    certain_life_expectancy = np.where(certain, wanted, np.nan)
+    certain_life_expectancy = np.where(by_sex, wanted, np.nan)
 
     replacement = _replacement(mortality * of_mortality[..., None], fertility, model.sex_ratio)
     own, wanted, certain = follow("total_fertility", replacement)

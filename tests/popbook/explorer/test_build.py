@@ -52,7 +52,7 @@ def computed(monkeypatch):
     """The places that were computed, with a quick stand-in for the forecasts."""
     done = []
 
-    def note(dataset, paths, seed, base_year):
+    def note(dataset, paths, seed, base_year, totals):
         done.append(dataset.country.name)
         return {"seed": seed}
 

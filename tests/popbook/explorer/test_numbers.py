@@ -20,7 +20,7 @@ def unpacked(series):
 
 @pytest.fixture(scope="module")
 def numbers(bulgaria):
-    return place_numbers(bulgaria, paths=20, seed=3, base_year=1980)
+    return place_numbers(bulgaria, paths=20, seed=3, base_year=1980, totals="none")
 
 
 @pytest.mark.parametrize("scale", [0, 1e-4, 1, 3e9])
@@ -93,3 +93,22 @@ def test_a_place_without_births_has_only_its_problem(bulgaria):
     no_births = replace(bulgaria, arrays=bulgaria.arrays.drop_vars("fertility_rate"))
     (problem,) = place_numbers(no_births, 10, 0, None).values()
     assert "no fertility rates" in problem
+
+
+def test_bulgarias_latest_forecast_has_its_totals_and_is_shown_without_them_too(numbers, bulgaria):
+    today = place_numbers(bulgaria, paths=20, seed=3, base_year=None)
+    latest = today["forecasts"][2020]
+    median = unpacked(latest["calibrated"]["fans"]["total"]["median"])
+    assert median[4] == pytest.approx((6_445_481 + 6_437_360) / 2, rel=1e-5)
+    without = numbers["forecasts"][2020]["calibrated"]["fans"]["total"]["median"]
+    assert latest["without_totals"]["fans"]["total"]["median"] == without
+    assert "National Statistical Institute" in today["knowledge"]
+    assert "end on 1 January 2025" in today["knowledge"]
+    assert "end on 1 July 2020" in numbers["knowledge"]
+
+
+@pytest.mark.parametrize("code, side", [("UA", "below"), ("SY", "above"), ("FR", None)])
+def test_it_cautions_where_the_uns_newer_projection_is_outside_our_band(code, side):
+    numbers = place_numbers(popmodel.load_data(code), paths=200, seed=0, base_year=None)
+    cautions = [x for x in numbers["forecasts"][2020]["calibrated"]["warnings"] if "UN" in x]
+    assert [f"lies {side} our" in each for each in cautions] == [True] * bool(side)

@@ -132,6 +132,7 @@ def test_notes_warnings_and_decimals_are_kept(model, tmp_path):
     forecast = popmodel.simulate(doubtful, horizon=1, paths=5)
     save_forecast(forecast, tmp_path)
     saved = read_forecast(save_forecast(forecast, tmp_path))
-    assert (saved.record["notes"], saved.record["warnings"]) == (["Borrowed."], ["A shock."])
+    assert saved.record["notes"] == ["Borrowed.", forecast.notes[-1]]  # when the data end
+    assert saved.record["warnings"] == ["A shock."]
     ratio = saved.forecast.query("measure == 'old_age_ratio'")["mean"].to_numpy()
     assert ratio == pytest.approx(forecast.draws["old_age_ratio"].mean(axis=0), rel=1e-10)

@@ -111,6 +111,9 @@ from poptables.reading.words import parse_sex
 find_publisher([]), parse_sex("F")
 for name in VARIANTS:
     load_scenario(name)
+from popmodel.forecast.simulation.totals import read_totals
+from popmodel.forecast.variants.files import NAMED, read_variants
+read_totals("bundled"), read_variants(NAMED)
 for name in sys.argv[1:]:
     sources.printed_table(name)
 """

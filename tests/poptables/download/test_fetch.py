@@ -14,7 +14,7 @@ import pytest
 from formats import DEATHS, PEOPLE, counts, json_stat
 from made_up import closed_at
 
-from popmodel import InputError, fetch, load_data
+from popmodel import InputError, fetch, forecast_population, load_data
 from popmodel.cli import main
 
 NO_RESULTS = json.dumps({"error": [{"status": 200, "id": 100, "label": "NO_RESULTS: none"}]})
@@ -248,3 +248,25 @@ def test_two_publishers_are_never_mixed_for_one_country(tmp_path):
         assert {origin.publisher for origin in origins.values()} == {publisher}
     after = contents(tmp_path)
     assert all(after[name] == before[name] for name in before if name != "manifest.json")
+
+
+def test_the_newer_totals_come_too_and_the_folder_serves_as_both(server, tmp_path):
+    alone = load_data("BG", fetch("BG", tmp_path / "alone"))
+    usual = forecast_population(alone, horizon=3, paths=50).table()["median"]
+    year = usual.index[2]
+    count = round(1.001 * usual[year])
+    categories = {"indic_de": ["JAN"], "geo": ["BG"], "time": [str(year)]}
+    balance = {
+        "version": "2.0",
+        "class": "dataset",
+        "id": list(categories),
+        "size": [1, 1, 1],
+        "dimension": {k: {"category": {"index": {v[0]: 0}}} for k, v in categories.items()},
+        "value": {"0": count},
+        "extension": {"id": "DEMO_GIND"},
+    }
+    server.tables["demo_gind"] = json.dumps(balance)
+    folder = fetch("BG", tmp_path / "both")
+    assert any("Give it to --totals" in note for note in load_data("BG", folder).notes)
+    forecast = forecast_population("BG", folder, totals=folder, horizon=3, paths=50)
+    assert (forecast.draws["total"][:, 2] == count).all()

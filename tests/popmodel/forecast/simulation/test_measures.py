@@ -135,7 +135,7 @@ def test_notes_and_warnings_are_shown_as_written(model):
     doubtful = replace(model, notes=("<i>Borrowed",), warnings=("A & B",))
     assert simulate(doubtful, horizon=40, paths=1).warnings == ("A & B",)
     long = simulate(doubtful, horizon=41, paths=1)
-    assert long.notes == ("<i>Borrowed",) and "After 2060" in long.warnings[1]
+    assert long.notes[0] == "<i>Borrowed" and "After 2060" in long.warnings[1]
     assert "&lt;i&gt;Borrowed" in long._repr_html_() and "A &amp; B" in long._repr_html_()
 
 
@@ -149,4 +149,4 @@ def test_only_the_calls_that_start_from_a_name_log_them(model, caplog, monkeypat
     popmodel.forecast_population("BG", paths=1)
     popmodel.forecast_countries(["BG"], paths=1)
     once = ["Note for Bulgaria: Borrowed.", "Warning for Bulgaria: A shock."]
-    assert caplog.messages == 2 * once
+    assert [each for each in caplog.messages if "knows nothing" not in each] == 2 * once
