@@ -230,7 +230,7 @@ def unpacked(expression, sources):
         model = popmodel.fit_model(popmodel.load_data("BG"), "thesis")
         split = importlib.import_module("popmodel.forecast").split_variance
         return [f"{name}_share" for name in split(model, horizon=1, paths=20).shares()]
-    if code in ("totals.loc[to]", "sizes.loc[to]"):  # chapter 16's variants
+    if code in ("totals.loc[to]", "outcomes.loc[to]"):  # chapter 16's variants
         cell = next(source for source in sources if "\nvariants = " in source)
         return ast.literal_eval(dict(assignments_in(cell))["names"])
     lists = [node for node in ast.walk(expression) if isinstance(node, ast.List)]

@@ -75,7 +75,7 @@ def test_mypy_knows_the_lazy_names(unpacked, tmp_path):
         "result: popmodel.Forecast = popmodel.forecast_population('BG', paths=5)": None,
         "popmodel.plots.fan_chart(result)": None,
         "popmodel.forecast_populaton('BG')": 'maybe "forecast_population"',
-        "popmodel.forecast_population('BG', paths='many')": "[arg-type]",
+        "popmodel.forecast_population('BG', paths='many')": "[call-overload]",
         "popmodel.plots.fan_chart(popmodel.load_data('BG'))": "[arg-type]",
         "popmodel.curves.smoothe": "[attr-defined]",
     }

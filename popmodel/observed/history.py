@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,7 +64,12 @@ def checked_up_to(dataset: Dataset, base_year: int) -> Review:
 def _history(dataset: Dataset, base_year: int, fit_from: int | None, keep_shocks: bool) -> History:
     """The history, with its arrays read-only, since every fit to it shares them."""
     checked = checked_up_to(dataset, base_year)
+    findings = findings_since(checked, dataset, base_year, fit_from)
     known = checked.mended if keep_shocks else checked.usual
+    if not keep_shocks and not _has_enough_years(known, fit_from):
+        known = checked.mended
+        kept = "It is kept in the fit, which would have too few years without it."
+        findings = tuple(replace(x, done=kept) if x.check == "shock" else x for x in findings)
     try:
         death_years, birth_years = fitting_years(known, fit_from)
     except InputError as error:
@@ -77,8 +82,16 @@ def _history(dataset: Dataset, base_year: int, fit_from: int | None, keep_shocks
         population=read_only(base_population(known, base_year)),
         death_years=death_years,
         birth_years=birth_years,
-        findings=findings_since(checked, dataset, base_year, fit_from),
+        findings=findings,
     )
+
+
+def _has_enough_years(known: Dataset, fit_from: int | None) -> bool:
+    try:
+        fitting_years(known, fit_from)
+    except InputError:
+        return False
+    return True
 
 
 def findings_since(

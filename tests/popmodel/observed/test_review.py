@@ -315,3 +315,9 @@ def central(table):
     measures = ("total", "0-14", "65+", "total_fertility", "life_expectancy_female")
     bounds = {name: np.quantile(draws[name][:, -1], [0.05, 0.5, 0.95]) for name in measures}
     return bounds | {"warnings": model.warnings}
+
+
+def test_a_shock_stays_in_a_fit_that_would_be_too_short_without_it():
+    model = fit(at_war(2018), fit_from=2016)
+    assert model.mortality.years.tolist() == [2016, 2017, 2018, 2019]
+    assert any("too few years without it" in note for note in model.notes)
