@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from timing import PATHS, YEARS, baseline_seconds, seconds
 
@@ -35,6 +36,12 @@ def first_forecast() -> None:
         python(*FORECAST, NUMBA_CACHE_DIR=empty)
 
 
+def checks(dataset: Any) -> None:
+    from popmodel.observed.review import review
+
+    review.__wrapped__(dataset)  # type: ignore[attr-defined]
+
+
 def cases(every: int, more: bool) -> Iterator[Case]:
     import popmodel
 
@@ -43,6 +50,13 @@ def cases(every: int, more: bool) -> Iterator[Case]:
     simulate = partial(popmodel.simulate, paths=PATHS, horizon=YEARS, workers=2)
     yield "simulation on two threads", partial(simulate, model), 3
     yield "simulation on one thread", partial(simulate, model, workers=1), 3
+    if hasattr(popmodel.forecast, "simulate_variants"):  # an earlier checkout has none of these
+        variants = partial(popmodel.forecast.simulate_variants, model, **simulate.keywords)
+        yield "with Bulgaria's totals", partial(simulate, model, totals="bundled"), 2
+        yield "with a variant of fertility", partial(variants, "replacement-fertility"), 2
+        yield "with a variant of migration", partial(variants, {"net_migration": {2030: 0}}), 2
+        yield "with an official variant", partial(variants, "target"), 2
+        yield "the checks of the data", partial(checks, dataset), 3
     yield "popmodel forecast BG", partial(python, *FORECAST), 3
     yield "the same on a first run", first_forecast, 2
     yield "popmodel lifetable", partial(python, *LIFE_TABLE), 3

@@ -3,15 +3,16 @@
 import re
 from collections.abc import Iterator, Sequence
 from datetime import date
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from poptables.errors import InputError, did_you_mean
+from poptables.errors import InputError
 from poptables.formats.eurostat import BREAK_FLAG, Cube
 from poptables.reading.hints import Source
 from poptables.reading.labels import NEW_YEAR, Day, Meaning, read_label
 from poptables.reading.numbers import NumberStyle, is_missing, is_number
 from poptables.reading.sheets import Sheet, cell
-from poptables.reading.words import folded, is_total, means, parse_ages, parse_year, plain
+from poptables.reading.words import folded, is_total, means, mentions, parse_ages, parse_year, plain
 from poptables.table import ALL_AGES, OPEN, SEXES, Ages, UnusableFile
 
 EVENTS = ("births", "deaths", "net_migration")
@@ -26,9 +27,11 @@ _ALSO = {
 }
 _YES = ("yes", "y", "true", "1", "1.0", "x", "b", "break", "census", "да", "ja", "oui", "si", "sim")
 _NO = ("", "no", "n", "false", "0", "0.0", "-", "nan", "none", "не", "nein", "non", "nao")
+_MEAN = "mean population"
 # Eurostat's codes and labels. Its net migration is only what these three leave over.
 _INDICATORS = {
     "population": ("jan", "population on 1 january - total"),
+    _MEAN: ("avg", "average population - total"),
     "births": ("lbirth", "live births - total"),
     "deaths": ("death", "deaths - total"),
 }
@@ -72,7 +75,10 @@ def is_balance(cube: Cube) -> bool:
 
 
 def cube_totals(cube: Cube) -> list[Total]:
-    """The population on 1 January, the births and the deaths, with the flags of breaks."""
+    """The population on 1 January, the births and the deaths, with the flags of breaks.
+
+    The mean population stands for that of 1 July, for a place that has no other.
+    """
     axis = next(cube.dimensions.index(name) for name in _INDICATOR if name in cube.dimensions)
     columns = {word: column for column, words in _INDICATORS.items() for word in words}
     totals = []
@@ -86,14 +92,18 @@ def cube_totals(cube: Cube) -> list[Total]:
                     flagged = bool(day and BREAK_FLAG.fullmatch(plain(flags)))
                     totals.append(Total(geo, column, year, value, day, flagged, f"{place}, {year}"))
     if not totals:
-        raise InputError(f"{cube.path} has none of the indicators JAN, LBIRTH and DEATH.")
-    return totals
+        raise InputError(f"{cube.path} has none of the indicators JAN, AVG, LBIRTH and DEATH.")
+    counted = {each.country for each in totals if each.day}
+    means = [each for each in totals if each.column == _MEAN and each.country not in counted]
+    in_july = [each._replace(column="population", day=Day(7, 1)) for each in means]
+    return [each for each in totals if each.column != _MEAN] + in_july
 
 
 def sheet_totals(sheet: Sheet, source: Source, notes: list[str]) -> list[Total]:
     """The totals in a sheet, whose years may run down or across."""
     titles, header, body = _parts(sheet)
-    above = read_label(" ".join(titles))
+    # Another line's day may be that on which the file was made.
+    above = read_label(" ".join(each for each in titles if mentions(each, "population", "people")))
     columns = _columns(header, body, notes)
     labels = {name: columns.pop(name)[0] for name in _LABELS if name in columns}
     cells = [line[k].value for line in body for k, _ in columns.values()]
@@ -183,9 +193,10 @@ def _columns(header: _Line, body: list[_Line], notes: list[str]) -> dict[str, tu
         if name:
             columns[name] = k, read_label(heading)
         elif any(not is_missing(line[k].value) for line in body):
-            meant = did_you_mean(plain(heading), (*COLUMNS, *_LABELS))
-            if meant:
-                raise InputError(f"{where}: totals have no column {heading!r}.{meant}")
+            for meant in get_close_matches(plain(heading), (*COLUMNS, *_LABELS), 1, cutoff=0.8):
+                raise InputError(
+                    f"{where}: totals have no column {heading!r}. Did you mean {meant}?"
+                )
             notes.append(f"{where}: the column {heading or ''!r} is not used.")
     if "year" not in columns:
         columns["year"] = columns.pop("date")

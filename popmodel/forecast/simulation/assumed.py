@@ -50,7 +50,8 @@ class Assumed:
 
     def bend(self, t: int, mortality: Array, fertility: Array) -> tuple[Array, Array]:
         """One calendar year's rates, by path, as the variant has them."""
-        mortality = mortality * self.mortality_factors[t, :, None]
+        if (self.mortality_factors[t] != 1).any():
+            mortality = mortality * self.mortality_factors[t, :, None]
         fertility = fertility * self.fertility_factors[t]
         if np.isfinite(self.certain_fertility[t]):
             total = fertility.sum(axis=-1, keepdims=True)
@@ -62,6 +63,10 @@ class Assumed:
 
     def is_closed(self, t: int) -> bool:
         return self.closed_from is not None and t >= self.closed_from
+
+    def moves_people(self, t: int) -> bool:
+        is_set = self.migrants is not None and np.isfinite(self.migrants[0, t])
+        return is_set or any(each.people[t] for each in self.moves)
 
     def move(self, ledger: Ledger, t: int, paths: slice | Array, places: Places) -> None:
         """Bring a step's net migration to what is assumed, and add its arrivals and departures."""
@@ -84,8 +89,8 @@ class Assumed:
         self, ledger: Ledger, t: int, people: Array, ages: Array, places: Places, where: str
     ) -> None:
         """Refuse more departures than the usual path has people. An unlucky one loses all."""
-        leaving, there = -np.median(people), np.median(ledger.count(ages, places))
-        if leaving > there:
+        leaving = -np.median(people)
+        if leaving > 0 and leaving > (there := np.median(ledger.count(ages, places))):
             raise InputError(
                 f"{self.where}, {where}: {leaving:,.0f} are to leave "
                 f"in {self.first_year + t}, but there are only {there:,.0f} people of those ages."

@@ -33,6 +33,7 @@ _INCREDIBLE = 5
 _PANDEMIC = 0.2  # the standard deviation of its passing rise in log death rates
 _UNSURE_EXPOSURE = 0.03  # how far a year's events may be from those that its published rate gives
 _LEAST = 1e-4  # the passing standard deviation of every level, since a model may have none
+_LEAST_MIGRATION = 1e-6
 _SEXES_APART = 0.005  # in a year, since a model may give them one series
 _WILDEST_RATIO = {False: 3, True: 10}  # of a total to the forecast, without and with a break
 _NUDGE = 1e-5
@@ -202,7 +203,7 @@ def _usual_passing(
                 yield _Passing(kind, year, _shape(accounts, series, min(error, 0.3)))
         for band in np.eye(accounts.bands):
             yield _Passing(
-                "migration", year, _shape(accounts, accounts.migration, band * _LEAST**1.5)
+                "never drawn", year, _shape(accounts, accounts.migration, band * _LEAST_MIGRATION)
             )
     for each in {
         x.year: x for x in window.known if x.total.column in _TELLS_OF["mortality"]
@@ -336,7 +337,7 @@ def _incredible(
 ) -> Iterator[str]:
     """A warning for each total that the model can hardly believe."""
     named = set()
-    for (kind, year, _), size in surprises:
+    for (kind, year, _), size in sorted(surprises, key=lambda each: each[0].year):
         known = _total_behind(accounts, kind, year)
         if size > _INCREDIBLE and known and known not in named:
             named.add(known)

@@ -1,7 +1,7 @@
 """The course of a batch of paths: rates are bent, and steps brought to their accounts."""
 
-from collections.abc import Callable, Collection, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,6 +87,11 @@ class Course:
         return rates._replace(
             migration=rates.migration * is_open, arrivals=rates.arrivals * is_open
         )
+
+    def moves_people(self, t: int) -> bool:
+        """Whether a step needs any :meth:`control`."""
+        assumed = self.steering.assumed.values()
+        return bool(self.steering.conditionings) or any(each.moves_people(t) for each in assumed)
 
     def control(self, step: Step, t: int, mortality: Array) -> Ledger:
         """A step's people and events, brought to the totals and to the assumed migration."""
@@ -216,12 +221,12 @@ def steered_rates(
     if not steering:
         return rates, None
     course = Course(steering, lambda _: rates, paths, count, streams)
-    by_year = [
-        course.bend(0, t, rates.mortality[t], rates.fertility[t]) for t in range(horizon + 1)
-    ]
-    mortality, fertility = (_stacked(each, count) for each in zip(*by_year, strict=True))
+    mortality, fertility = (_by_path(each[: horizon + 1], count) for each in rates[:2])
+    for t in range(horizon + 1):
+        mortality[t], fertility[t] = course.bend(0, t, mortality[t], fertility[t])
     return rates._replace(mortality=mortality, fertility=fertility), course
 
 
-def _stacked(by_year: Collection[Array], paths: int) -> Array:
-    return np.array([np.broadcast_to(each, (paths, *each.shape[1:])) for each in by_year])
+def _by_path(rates: Any, paths: int) -> Array:
+    """A copy with rates of its own for every path, laid out in memory as they were."""
+    return np.array(np.broadcast_to(rates, (len(rates), paths, *rates.shape[2:])), order="K")

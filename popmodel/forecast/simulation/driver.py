@@ -310,7 +310,7 @@ def drive(
             step = _step(population, rates, run, environment.rng)
             population = step.population
             flows = [step.births, step.deaths, step.net_migration]
-            if environment.course is not None:
+            if environment.course and environment.course.moves_people(t):
                 ledger = environment.course.control(step, t, rates.mortality)
                 population = ledger.population.reshape(population.shape)
                 flows = [each.reshape(step.births.shape) for each in ledger.flows.values()]

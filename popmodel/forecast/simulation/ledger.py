@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from popmodel._running import compiled, contiguous, paths_last
 from popmodel._types import Array
 from popmodel.branching import Step
 from popmodel.forecast.simulation.accounts import A_TRACE
@@ -18,9 +19,9 @@ class Ledger:
 
     def __init__(self, step: Step, rng: np.random.Generator | None) -> None:
         paths = step.births.shape[-1]
-        self.population = step.population.astype(float).reshape(
-            -1, paths, *step.population.shape[-2:]
-        )
+        by_place = step.population.reshape(-1, paths, *step.population.shape[-2:])
+        # In memory, paths lie side by side, as the compiled loops want.
+        self.population = np.moveaxis(np.moveaxis(by_place, 1, -1).astype(float, "C"), -1, 1)
         events = {"births": step.births, "deaths": step.deaths, "net_migration": step.net_migration}
         self.flows = {name: each.astype(float).reshape(-1, paths) for name, each in events.items()}
         self.flows["correction"] = np.zeros_like(self.flows["births"])
@@ -28,7 +29,8 @@ class Ledger:
 
     def count(self, ages: Array, places: Places = EVERYWHERE) -> Array:
         """By path, the people at some ages."""
-        return (self.population[places] * ages).sum(axis=(0, 2, 3))
+        by_sex_and_age = np.broadcast_to(ages, self.population.shape[2:]).astype(float)
+        return np.einsum("rpsa,sa->p", self.population[places], by_sex_and_age)
 
     def total(self, flow: str, places: Places = EVERYWHERE) -> Array:
         return self.flows[flow][places].sum(axis=0)
@@ -48,31 +50,47 @@ class Ledger:
         self, flow: str, people: Array, shares: Array, places: Places = EVERYWHERE
     ) -> None:
         """Add so many people to each path. Nobody is taken out who is not there."""
-        there = self.population[places].swapaxes(0, 1)
-        weights = np.broadcast_to(shares, self.population[places].shape).swapaxes(0, 1)
-        by_cell = len(there), -1
-        change = share_out(people, weights.reshape(by_cell), there.reshape(by_cell), self.rng)
-        change = change.reshape(there.shape).swapaxes(0, 1)
+        there = self.population[places]
+        count, paths, *by_age = there.shape
+        weights, there = (
+            paths_last(np.broadcast_to(each, there.shape).swapaxes(0, 1), 3).reshape(-1, paths)
+            for each in (shares, there)
+        )
+        offsets = np.empty(0) if self.rng is None else self.rng.uniform(1e-4, 1 - 1e-4, paths)
+        change = np.empty(there.shape)
+        _share_out(contiguous(people), weights, there, offsets, change)
+        change = np.moveaxis(change.reshape(count, *by_age, paths), -1, 1)
         self.population[places] += change
         self.flows[flow][places] += change.sum(axis=(2, 3)) * (-1 if flow == "deaths" else 1)
 
 
-def share_out(
-    people: Array, weights: Array, there: Array, rng: np.random.Generator | None
-) -> Array:
-    """By path and cell, shares of so many ``people``. What a cell cannot give, the others do.
+@compiled
+def _share_out(people: Array, weights: Array, there: Array, offsets: Array, change: Array) -> None:
+    """Each cell's share of so many ``people``, by cell and path. What one lacks, the others give.
 
-    With a generator the running total is rounded at random, which keeps the sum.
-
-    >>> share_out(np.array([-6]), np.array([[1, 1]]), np.array([[2, 9]]), None).tolist()
-    [[-2.0, -4.0]]
+    With random ``offsets`` the running sum is rounded down, which keeps the total.
     """
-    wanted = weights * (people / weights.sum(axis=1))[:, None]
-    change = np.maximum(wanted, -there)
-    left = (there + change) * (weights > 0)
-    owed = (wanted - change).sum(axis=1) / np.maximum(left.sum(axis=1), A_TRACE)
-    change += left * owed.clip(min=-1)[:, None]
-    if rng is None:
-        return change
-    running = np.floor(change.cumsum(axis=1) + rng.uniform(1e-4, 1 - 1e-4, (len(change), 1)))
-    return np.maximum(np.diff(running, prepend=0), -there)
+    cells, paths = there.shape
+    for_each, owed, left, running, given = np.zeros((5, paths))
+    for cell in range(cells):
+        for path in range(paths):
+            for_each[path] += weights[cell, path]
+    for path in range(paths):
+        for_each[path] = people[path] / for_each[path]
+    for cell in range(cells):
+        for path in range(paths):
+            wanted = for_each[path] * weights[cell, path]
+            change[cell, path] = max(wanted, -there[cell, path])
+            owed[path] += wanted - change[cell, path]
+            left[path] += (there[cell, path] + change[cell, path]) * (weights[cell, path] > 0)
+    for path in range(paths):
+        owed[path] = max(owed[path] / max(left[path], A_TRACE), -1.0)
+    for cell in range(cells):
+        for path in range(paths):
+            spare = (there[cell, path] + change[cell, path]) * (weights[cell, path] > 0)
+            change[cell, path] += owed[path] * spare
+        for path in range(len(offsets)):
+            running[path] += change[cell, path]
+            whole = max(np.floor(running[path] + offsets[path]) - given[path], -there[cell, path])
+            change[cell, path] = whole
+            given[path] += whole

@@ -84,7 +84,12 @@ def test_a_rate_keeps_its_decimals_and_a_unit_gets_a_note(read):
 
 
 def test_a_column_that_is_not_used_is_named(read):
-    assert "'marriages' is not used" in read("year,births,marriages\n2022,5,3\n")[1][0]
+    assert "'Remarks' is not used" in read("year,births,Remarks\n2022,5,new\n")[1][0]
+
+
+def test_the_day_of_an_export_is_not_the_day_of_the_count(read):
+    [total], _ = read("Exported on 19 February 2024\nyear,population\n2021,500\n")
+    assert str(total.day) == "1 January"
 
 
 @pytest.mark.parametrize(
@@ -132,3 +137,9 @@ def test_eurostats_own_file(reference):
     ours = {(x.column, x.year): x.value for x in totals if x.country == "BG"}
     by_age = load_data("BG", reference / "annual")
     assert ours["deaths", 2013] == pytest.approx(by_age.values("deaths", 2013).sum(), rel=0.001)
+
+
+def test_eurostats_mean_population_is_used_only_where_there_is_no_count(read):
+    found, _ = read(BALANCE + "A,AVG,BG\t670 \t: \nA,AVG,EL\t: \t1040 \n")
+    in_july = [(each.country, each.value) for each in found if str(each.day) == "1 July"]
+    assert in_july == [("EL", 1040)]
