@@ -46,8 +46,12 @@ FORMATS = "poptables/formats"
 # For each group of the project's files, the tests that must notice its faults, below tests/.
 TESTS_OF = {
     "popmodel/observed/events.py popmodel/observed/people.py": "popmodel/observed/test_review.py",
-    f"{FORECAST}/simulation/accounts.py {FORECAST}/simulation/co*.py": f"{FORECAST}/simulation/test_totals.py",
-    f"{FORECAST}/variants/*.py {FORECAST}/simulation/assumed.py": f"{FORECAST}/variants/test_variants.py",
+    f"{FORECAST}/simulation/accounts.py {FORECAST}/simulation/co*.py": (
+        f"{FORECAST}/simulation/test_totals.py"
+    ),
+    f"{FORECAST}/variants/*.py {FORECAST}/simulation/assumed.py": (
+        f"{FORECAST}/variants/test_variants.py"
+    ),
     SETTINGS: f"{CALIBRATED}/test_calibration.py {CALIBRATED}/test_m[io][gr]*.py",
     TABLE: f"{CALIBRATED}/test_priors.py data/test_learn_priors.py",
     "data/prior_cases.py data/prior_likelihood.py": "data/test_learn_priors.py",
