@@ -16,7 +16,7 @@ from protocols import GROUPS, PROTOCOLS, places_of
 
 from popmodel import Dataset, fit_model, simulate
 from popmodel.forecast import AgeGroup, Backtest
-from popmodel.forecast.simulation.measures import recorded, recorded_vitals
+from popmodel.forecast.measures.usual import recorded, recorded_vitals
 from popmodel.observed.history import checked_up_to
 
 LATER, PATHS = 5, 1000

@@ -1,4 +1,4 @@
-"""Results on disk: the book, single chapters and saved forecasts.
+"""Results on disk: the book, single chapters, reports and saved forecasts.
 
 The work is done in ``popbook``, which is imported only when one of its names is first used.
 """
@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __all__ = [
+    "Report",
     "SavedForecast",
     "build_book",
     "build_record",
@@ -24,9 +25,11 @@ __all__ = [
     "slider",
     "start_chapter",
     "sweep_chapter",
+    "write_report",
 ]
 
 _HOMES = {
+    "Report": "popbook.report.report",
     "SavedForecast": "popmodel.forecast.saving",
     "build_book": "popbook.site.build",
     "build_record": "popbook.page.catalogue",
@@ -44,6 +47,7 @@ _HOMES = {
     "chapter_totals": "popbook.page.setup",
     "start_chapter": "popbook.page.setup",
     "sweep_chapter": "popbook.notebooks.run",
+    "write_report": "popbook.report.run",
 }
 
 if TYPE_CHECKING:
@@ -54,6 +58,8 @@ if TYPE_CHECKING:
     from popbook.page.markdown import markdown_table, say
     from popbook.page.setup import chapter_totals, headlines, page_inputs, start_chapter
     from popbook.page.sliders import slider
+    from popbook.report.report import Report
+    from popbook.report.run import write_report
     from popbook.site.build import build_book
     from popmodel.forecast.saving import SavedForecast, read_forecast, save_forecast
 else:

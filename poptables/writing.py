@@ -28,8 +28,11 @@ _ADVICE = "Move it, or choose another folder."
 _FORMULA = re.compile(r"'*\s*[-=+@]")
 
 
-def checksum(content: bytes) -> str:
-    """SHA-256, in hexadecimal."""
+def checksum(content: bytes | Path) -> str:
+    """SHA-256, in hexadecimal. A file may be too large to hold in memory."""
+    if isinstance(content, Path):
+        with content.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
     return hashlib.sha256(content).hexdigest()
 
 
@@ -44,9 +47,10 @@ def write_atomically(path: Path, content: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def write_together(folder: Path, contents: Mapping[str, bytes | None]) -> None:
+def write_together(folder: Path, contents: Mapping[str, bytes | Path | None]) -> None:
     """Write every file, or leave the folder as it was. A file with no content is removed.
 
+    A large content may be given as the path of a file to copy.
     The new files and copies of the old are made first, under hidden names. Only then are the
     files switched, in order, so a record of the others should come last.
     """
@@ -61,6 +65,9 @@ def write_together(folder: Path, contents: Mapping[str, bytes | None]) -> None:
                 shutil.copy2(path, earlier[path], follow_symlinks=False)
             if content is not None:
                 path.parent.mkdir(parents=True, exist_ok=True)
+            if isinstance(content, Path):
+                shutil.copyfile(content, partials[path])
+            elif content is not None:
                 partials[path].write_bytes(content)
         for path, content in paths.items():
             switched.append(path)
@@ -119,7 +126,7 @@ def remove_empty(folders: Iterable[Path]) -> None:
 
 
 def write_keeping(
-    folder: Path, contents: Mapping[str, bytes | None], doubtful: Iterable[str]
+    folder: Path, contents: Mapping[str, bytes | Path | None], doubtful: Iterable[str]
 ) -> None:
     """As :func:`write_together`, with a copy of each file that may hold the user's work."""
     copies: dict[str, bytes] = {}
@@ -218,17 +225,17 @@ class OutputFolder:
             known = name in self.written or name in self.doubtful
             if not known or path.is_symlink() or not path.is_file():
                 raise InputError(f"{path} was not made by popmodel, and would be lost. {_ADVICE}")
-            if name not in self.doubtful and checksum(path.read_bytes()) != self.written[name]:
+            if name not in self.doubtful and checksum(path) != self.written[name]:
                 raise edited(path)
 
-    def write(self, contents: Mapping[str, bytes | None], record: bytes) -> None:
+    def write(self, contents: Mapping[str, bytes | Path | None], record: bytes) -> None:
         """Check again, and write these files and the new record. One with no content is removed."""
         self.check(contents)
         doubtful = [name for name in contents if name in self.doubtful]
         write_keeping(self.path, {**contents, self.record_path.name: record}, doubtful)
 
 
-def checksums_of(contents: Mapping[str, bytes]) -> dict[str, str]:
+def checksums_of(contents: Mapping[str, bytes | Path]) -> dict[str, str]:
     """The ``files`` of a folder's record."""
     return {name: checksum(content) for name, content in contents.items()}
 

@@ -26,13 +26,14 @@ BY_NAME = ("import_module", "__import__")
 MATHEMATICS = ["curves", "branching", "rates"]
 # From the top down. Entry points stand above the folders, and what they share below.
 ORDER = {
-    "popbook": ["site", "explorer", "notebooks", "page", "cache"],
+    "popbook": ["site", "report", "explorer", "notebooks", "page", "cache"],
     "popmodel": [
         *["__main__", "cli", "publish", "plots", "forecast", "observed", *MATHEMATICS, "sources"],
         *["_plotting", "_provenance", "_running", "_checks", "_types", "errors"],
     ],
     "popmodel.forecast": [
-        *["run", "saving", "evaluation", "variants", "official", "regions", "simulation", "models"]
+        *["run", "saving", "netcdf", "evaluation", "variants", "official", "regions", "simulation"],
+        *["measures", "models"],
     ],
     "poptables": [
         *["files", "download", "formats", "reading", "table", "un_updates", "countries"],

@@ -22,7 +22,6 @@ from popmodel.forecast.simulation.knowledge import (
 )
 from popmodel.forecast.simulation.summaries import quantiles
 from popmodel.observed.history import choose_base_year
-from popmodel.plots.fans import yearly_past
 from popmodel.sources import Dataset, un_projection
 
 
@@ -217,7 +216,7 @@ def _past(forecast: Forecast, measure: str, first_year: int) -> dict[str, dict[i
     recorded = forecast.observed(measure).loc[first_year:]
     if measure not in forecast.groups:
         return {"recorded": _by_year(recorded), "between": {}}
-    between = yearly_past(forecast, measure).drop(recorded.index, errors="ignore")
+    between = forecast._yearly_past(measure).drop(recorded.index, errors="ignore")
     return {"recorded": _by_year(recorded.round()), "between": _by_year(between.round())}
 
 

@@ -145,29 +145,44 @@ def _can_be_printed(outputs: list[NotebookNode]) -> bool:
     return all("application/pdf" in data for data in shown if "image/svg+xml" in data)
 
 
-def _run(chapter: Chapter, notebook: NotebookNode, settings: _Settings) -> list[NotebookNode]:
+def through_papermill(
+    notebook: NotebookNode, kernel: type[OwnKernel], pdf: bool = False
+) -> tuple[NotebookNode, papermill.PapermillExecutionError | None]:
+    """The notebook as far as it ran, and the error of any cell that stopped it."""
     options = [
         "--log-level=CRITICAL",
         "--HistoryManager.enabled=False",
-        f"--PDFFormatter.enabled={settings.pdf}",
+        f"--PDFFormatter.enabled={pdf}",
     ]
     with tempfile.TemporaryDirectory() as folder:
         staged = Path(folder, "chapter.ipynb")
         nbformat.write(notebook, staged)
         try:
-            notebook = papermill.execute_notebook(
+            executed = papermill.execute_notebook(
                 staged,
                 staged,
                 kernel_name="python3",
-                kernel_manager_class=settings.kernel,
+                kernel_manager_class=kernel,
                 extra_arguments=options,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
             )
         except papermill.PapermillExecutionError as error:
-            raise _failure(chapter, nbformat.read(staged, 4), error) from None
-        except RuntimeError as error:  # the kernel died, or never started
-            raise BuildError(f"Chapter {chapter.name} stopped: {error}") from None
+            return nbformat.read(staged, 4), error
+    return executed, None
+
+
+def trace_of(error: papermill.PapermillExecutionError) -> str:
+    return _COLOUR.sub("", "\n".join(error.traceback))
+
+
+def _run(chapter: Chapter, notebook: NotebookNode, settings: _Settings) -> list[NotebookNode]:
+    try:
+        notebook, error = through_papermill(notebook, settings.kernel, settings.pdf)
+    except RuntimeError as stop:  # the kernel died, or never started
+        raise BuildError(f"Chapter {chapter.name} stopped: {stop}") from None
+    if error is not None:
+        raise _failure(chapter, notebook, error)
     _report_warnings(chapter, notebook)
     return [cell.outputs for cell in _code(notebook)]
 
@@ -183,7 +198,7 @@ def _failure(
     where = f"Chapter {chapter.name} failed in {place}"
     if error.ename == InputError.__name__:
         return InputError(f"{where}: {error.evalue}")
-    trace = _COLOUR.sub("", "\n".join(error.traceback))
+    trace = trace_of(error)
     return BuildError(f"{where} of {chapter.source}: {error.ename}: {error.evalue}\n{trace}")
 
 

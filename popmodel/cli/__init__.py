@@ -24,6 +24,7 @@ _log = logging.getLogger("popmodel")
 # Each command, what adds its flags, and its summary.
 _COMMANDS = (
     (forecasts.forecast, forecasts.forecast_arguments, "forecast a population, with intervals"),
+    (book.report, book.report_arguments, "write a forecast as a report, with a workbook"),
     (forecasts.project, forecasts.project_arguments, "project by the official method"),
     (tables.lifetable, tables.lifetable_arguments, "print a period life table"),
     (tables.malthus, tables.malthus_arguments, "print the Malthusian parameter by year"),
@@ -35,7 +36,7 @@ _COMMANDS = (
     (book.build, book.build_arguments, "execute every chapter and build the book"),
 )
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_WITH_CHECKS = ("forecast", "project", "lifetable", "backtest", "check")
+_WITH_CHECKS = ("forecast", "report", "project", "lifetable", "backtest", "check")
 _WITHOUT_DATA = ("fetch", "check", "template")
 
 

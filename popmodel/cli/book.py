@@ -1,11 +1,42 @@
-"""``run`` and ``build``: one chapter, or the whole book."""
+"""``report``, ``run`` and ``build``: the commands that execute notebooks."""
 
 import argparse
+import logging
 from pathlib import Path
 from typing import Any
 
+from popmodel.cli.forecasts import forecast_options, question_arguments
 from popmodel.cli.options import Arguments, totals_argument, word_list
 from poptables.writing import csv_text
+
+_log = logging.getLogger("popmodel")
+
+
+def report_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("country", metavar="PLACE", help="a country's code or name, or a place in your data")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the report")
+    add("--pdf", action="store_true", help="write DIR/report.pdf too; needs Chrome or Edge")
+    question_arguments(parser)
+
+
+def report(arguments: Arguments) -> None:
+    from popmodel.publish import write_report
+
+    options = forecast_options(arguments)
+    for name in ("regions", "above", "below", "ever", "peak", "pdf", "netcdf"):
+        options[name] = getattr(arguments, name)
+    if (
+        arguments.out.suffix.lower() in (".xlsx", ".nc", ".html", ".pdf")
+        and not arguments.out.is_dir()
+    ):
+        _log.info(
+            "Note: --out names a folder, so the report's files will be inside %s.", arguments.out
+        )
+    _log.info("Running the report's notebook")
+    out = write_report(arguments.country, arguments.out, arguments.data or None, **options)
+    for ending in ("html", *["pdf"] * arguments.pdf, "xlsx", "ipynb"):
+        print(out / f"report.{ending}")
 
 
 def _notebook_arguments(parser: argparse.ArgumentParser) -> None:

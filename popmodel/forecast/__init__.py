@@ -15,6 +15,7 @@ from popmodel.forecast.evaluation.thesis_results import (
     headline_changes,
     nested_intervals,
 )
+from popmodel.forecast.measures.usual import WORKING_AGES, AgeGroup
 from popmodel.forecast.models.base import FittedModel
 from popmodel.forecast.models.calibrated.model import CalibratedModel
 from popmodel.forecast.models.calibrated.priors import Calibration
@@ -29,7 +30,6 @@ from popmodel.forecast.regions.places import Regions, load_regions
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.run import forecast_countries, forecast_population, forecast_regions
 from popmodel.forecast.simulation.driver import expected_population, simulate
-from popmodel.forecast.simulation.measures import WORKING_AGES, AgeGroup
 from popmodel.forecast.simulation.result import Forecast
 from popmodel.forecast.variants.comparison import Variants, simulate_variants
 from popmodel.observed.counts import latest_year, mortality_years

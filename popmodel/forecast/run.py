@@ -7,6 +7,8 @@ from typing import Any, TypedDict, Unpack, overload
 
 from popmodel._running import in_jobs
 from popmodel.errors import InputError
+from popmodel.forecast.measures.chosen import MeasuresLike, WeightsLike, read_measures
+from popmodel.forecast.measures.usual import AgeGroup
 from popmodel.forecast.models.base import FittedModel
 from popmodel.forecast.models.calibrated.priors import Calibration
 from popmodel.forecast.models.fit import Model, checked_model, fit_model
@@ -14,11 +16,10 @@ from popmodel.forecast.regions.forward import simulate_regions
 from popmodel.forecast.regions.model import RegionalModel, fit_regions
 from popmodel.forecast.regions.places import RegionNames, load_regions
 from popmodel.forecast.regions.result import RegionalForecast
-from popmodel.forecast.simulation.driver import checked_numbers, simulate
-from popmodel.forecast.simulation.measures import AgeGroup
+from popmodel.forecast.simulation.driver import PyramidYears, checked_numbers, simulate
 from popmodel.forecast.simulation.result import Forecast
 from popmodel.forecast.simulation.totals import TotalsLike, read_totals
-from popmodel.forecast.variants.comparison import Variants, simulate_variants, whole_of
+from popmodel.forecast.variants.comparison import Variants, simulate_variants
 from popmodel.forecast.variants.files import Assumptions, read_variants
 from popmodel.sources import Dataset, load_countries
 from popmodel.sources.treatments import Treatments
@@ -44,6 +45,9 @@ class _Options(TypedDict, total=False):
     age_groups: Mapping[str, AgeGroup] | None
     treat: Treatments
     totals: TotalsLike
+    measures: MeasuresLike
+    weights: WeightsLike
+    pyramid_years: PyramidYears
     workers: int | None
     progress: bool
 
@@ -81,6 +85,9 @@ def forecast_population(
     treat: Treatments = None,
     totals: TotalsLike = None,
     assume: Assumptions | None = None,
+    measures: MeasuresLike = None,
+    weights: WeightsLike = None,
+    pyramid_years: PyramidYears = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> Forecast | Variants:
@@ -122,6 +129,8 @@ def forecast_population(
         What is known since the base date, as in :func:`simulate`.
     assume
         What you suppose: one variant or several, as in :func:`simulate_variants`.
+    measures, weights, pyramid_years
+        More to keep of each path, as in :func:`simulate`.
     workers
         The number of threads, by default one for each core. It has no effect on the result.
     progress
@@ -139,7 +148,7 @@ def forecast_population(
     """
     if isinstance(country, Dataset) and as_sources(data):
         raise InputError("Give either a dataset, or a country and its data files, not both.")
-    told = _read_first(totals, assume)
+    told = _read_first(totals, assume, measures, weights)
     [dataset] = load_countries([country], data, treat=treat)
     if progress:
         _log.info("Fitting the model for %s", dataset.country.name)
@@ -150,6 +159,7 @@ def forecast_population(
         migration=migration,
         calibration=calibration,
         age_groups=age_groups,
+        pyramid_years=pyramid_years,
         horizon=horizon,
         paths=paths,
         level=level,
@@ -192,7 +202,8 @@ def forecast_countries(
     """
     datasets = load_countries(countries, data, treat=options.pop("treat", None))
     options["model"] = checked_model(options.get("model", "calibrated"))  # a file is read once
-    options |= _read_first(options.get("totals"), options.get("assume"))
+    told = ("totals", "assume", "measures", "weights")
+    options |= _read_first(*(options.pop(name, None) for name in told))
     run = partial(_fit_and_simulate, workers=1, **options)
     forecasts = in_jobs(run, datasets, workers, "Forecasting" if progress else None)
     for forecast in forecasts:  # here, since a worker's log would be lost
@@ -237,6 +248,9 @@ def forecast_regions(
     treat: Treatments = None,
     totals: TotalsLike = None,
     assume: Assumptions | None = None,
+    measures: MeasuresLike = None,
+    weights: WeightsLike = None,
+    pyramid_years: PyramidYears = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> RegionalForecast | Variants:
@@ -254,6 +268,8 @@ def forecast_regions(
     totals, assume
         As in :func:`simulate_regions` and :func:`simulate_variants`. Each is of the whole, unless
         it names a region.
+    measures, weights, pyramid_years
+        More to keep of each path, as in :func:`simulate`.
     workers, progress
         As in :func:`fit_regions` and :func:`simulate`.
 
@@ -270,7 +286,7 @@ def forecast_regions(
     True
     """
     checked_numbers(horizon, paths, seed, level)  # before the fits, which may take minutes
-    told = _read_first(totals, assume)
+    told = _read_first(totals, assume, measures, weights)
     places = load_regions(name, data, regions, treat=treat)
     running: dict[str, Any] = {"workers": workers, "progress": progress}
     fitted = fit_regions(
@@ -284,6 +300,7 @@ def forecast_regions(
         sources=sources,
         seed=seed,
         age_groups=age_groups,
+        pyramid_years=pyramid_years,
         **running,
         **told,
     )
@@ -317,10 +334,13 @@ def _fit_and_simulate(
     return _simulate(fitted, **options)
 
 
-def _read_first(totals: TotalsLike, assume: Assumptions | None) -> dict[str, Any]:
+def _read_first(
+    totals: TotalsLike, assume: Assumptions | None, measures: MeasuresLike, weights: WeightsLike
+) -> dict[str, Any]:
     """A mistake in these files is found before the slow work."""
     variants = None if assume is None else read_variants(assume)
-    return {"totals": read_totals(totals), "assume": variants}
+    chosen = read_measures(measures, weights)
+    return {"totals": read_totals(totals), "assume": variants, "measures": chosen}
 
 
 def _simulate(
@@ -335,7 +355,7 @@ def _simulate(
 
 def log_cautions(forecast: Forecast | Variants) -> None:
     """Send a forecast's notes and warnings to the log."""
-    name = whole_of(forecast).model.dataset.country.name
+    name = forecast._whole.model.dataset.country.name
     for note in forecast.notes:
         _log.info("Note for %s: %s", name, note)
     for warning in forecast.warnings:

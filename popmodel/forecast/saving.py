@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import tempfile
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -13,9 +14,10 @@ import pandas as pd
 from popmodel._plotting import picture
 from popmodel._provenance import provenance
 from popmodel.errors import InputError
+from popmodel.forecast.netcdf import write_netcdf
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.simulation.result import Forecast
-from popmodel.forecast.variants.comparison import Variants, whole_of
+from popmodel.forecast.variants.comparison import Variants
 from poptables.writing import (
     OutputFolder,
     checksum,
@@ -32,12 +34,13 @@ _KIND = "popmodel forecast"
 # Each folder has the earliest version that can hold it, so that earlier releases can open it.
 _ONE_PLACE_VERSION = 1
 _REGIONS_VERSION = 2
-_FORMAT_VERSION = 3  # which adds totals and variants
+_FORMAT_VERSION = 3  # which adds totals, variants and the paths
 _RECORD = "record.json"
 _FILES = ("forecast.csv", "pyramid.csv", "fan.png", "pyramid.png")
 _OF_REGIONS = ("regions.csv", "region_pyramids.csv", "regions.png")
 _OF_VARIANTS = ("variants.csv", "variants.png")
-_ALL_FILES = (*_FILES, *_OF_REGIONS, *_OF_VARIANTS)
+_PATHS = "paths.nc"
+_ALL_FILES = (*_FILES, *_OF_REGIONS, *_OF_VARIANTS, _PATHS)
 _FIRST_FIELDS = ("parameters", "data", "packages", "files")  # all that the first release wrote
 _FIELDS = (*_FIRST_FIELDS, "notes", "warnings")
 _OPTIONAL_FIELDS = ("regions", "software")
@@ -78,7 +81,10 @@ class SavedForecast:
 
 
 def save_forecast(
-    forecast: Forecast | RegionalForecast | Variants, folder: str | os.PathLike[str]
+    forecast: Forecast | RegionalForecast | Variants,
+    folder: str | os.PathLike[str],
+    *,
+    netcdf: bool = False,
 ) -> Path:
     """Write a forecast into a folder: two tables, two figures and a record.
 
@@ -94,18 +100,21 @@ def save_forecast(
         The forecast, with at least one pyramid.
     folder
         Where to write. It is made if it is missing.
+    netcdf
+        Whether to write every path too, in ``paths.nc``. It is laid out as by
+        :meth:`Forecast.to_xarray`, with any axes ``variant`` and ``region`` after ``path``.
 
     Returns
     -------
     The folder.
     """
     folder = Path(folder)
-    whole = whole_of(forecast)
+    whole = forecast._whole
     baseline = forecast.baseline if isinstance(forecast, Variants) else forecast
-    output = check_forecast_folder(folder, whole is not baseline, baseline is not forecast)
+    output = check_forecast_folder(folder, whole is not baseline, baseline is not forecast, netcdf)
     if not whole.pyramids:
         raise InputError("A saved forecast has a pyramid. Give simulate a year in pyramid_years.")
-    contents = {
+    contents: dict[str, bytes | Path] = {
         "forecast.csv": _csv(whole.to_frame()),
         "pyramid.csv": _csv(_pyramids(whole).reset_index()),
         "fan.png": picture("fan", whole),
@@ -116,8 +125,12 @@ def save_forecast(
     if isinstance(forecast, Variants):
         contents["variants.csv"] = _csv(forecast.to_frame())
         contents["variants.png"] = picture("variants", forecast)
-    outdated = dict.fromkeys(name for name in _ALL_FILES if name in output.written)
-    output.write({**outdated, **contents}, _record(forecast, contents))
+    outdated = dict.fromkeys(outdated_files(output))
+    with tempfile.TemporaryDirectory() as scratch:
+        if netcdf:
+            contents[_PATHS] = Path(scratch, _PATHS)
+            write_netcdf(forecast, Path(scratch, _PATHS))
+        output.write({**outdated, **contents}, _record(forecast, contents))
     return folder
 
 
@@ -134,8 +147,10 @@ def _regional_contents(forecast: RegionalForecast) -> dict[str, bytes]:
     }
 
 
-def _record(forecast: Forecast | RegionalForecast | Variants, contents: dict[str, bytes]) -> bytes:
-    whole = whole_of(forecast)
+def _record(
+    forecast: Forecast | RegionalForecast | Variants, contents: dict[str, bytes | Path]
+) -> bytes:
+    whole = forecast._whole
     parameters = (forecast if isinstance(forecast, Variants) else whole).parameters()
     fields: dict[str, Any] = {
         "parameters": parameters,
@@ -155,7 +170,7 @@ def _record(forecast: Forecast | RegionalForecast | Variants, contents: dict[str
             "correlations": forecast.model.correlations().to_dict(),
             "data": {name: _origins(each) for name, each in forecast.regions.items()},
         }
-    if parameters.keys() & {"totals", "assume"}:
+    if parameters.keys() & {"totals", "assume"} or _PATHS in contents:
         format_version = _FORMAT_VERSION
     fields[_OWN_CHECKSUM] = _checksum_of_fields(fields)
     return record_bytes(_KIND, format_version, fields)
@@ -183,13 +198,18 @@ def _is_unchanged(record: dict[str, Any]) -> bool:
     return not added and record[_OWN_CHECKSUM] == _checksum_of_fields(record)
 
 
+def outdated_files(folder: OutputFolder) -> list[str]:
+    """Those of the forecast that was saved there before."""
+    return [name for name in _ALL_FILES if name in folder.written]
+
+
 def check_forecast_folder(
-    path: Path, regional: bool = False, variants: bool = False
+    path: Path, regional: bool = False, variants: bool = False, netcdf: bool = False
 ) -> OutputFolder:
     """Refuse a folder in which saving would overwrite the user's files or edits."""
     folder = OutputFolder(path, _RECORD, _KIND, _FORMAT_VERSION)
-    earlier_files = [name for name in _ALL_FILES if name in folder.written]
-    folder.check([*_FILES, *_OF_REGIONS * regional, *_OF_VARIANTS * variants, *earlier_files])
+    optional = [*_OF_REGIONS * regional, *_OF_VARIANTS * variants, *[_PATHS] * netcdf]
+    folder.check([*_FILES, *optional, *outdated_files(folder)])
     if folder.record is not None and not _is_unchanged(folder.record):
         raise edited(folder.record_path)
     return folder

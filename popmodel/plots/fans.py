@@ -1,6 +1,7 @@
 """Fan charts: a median, with bands that widen as the future recedes; for one place, or for many."""
 
 import math
+import textwrap
 
 import matplotlib as mpl
 import numpy as np
@@ -10,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from popmodel._types import MAX_AGE
-from popmodel.forecast import AgeGroup, Forecast, RegionalForecast
-from popmodel.forecast.simulation.measures import OF_RATES, check_measure
+from popmodel.forecast import Forecast, RegionalForecast
+from popmodel.forecast.measures.chosen import check_measure
+from popmodel.forecast.measures.usual import OF_RATES
 from popmodel.forecast.simulation.summaries import summarise
 from popmodel.forecast.simulation.totals import moment
 from popmodel.observed.counts import last_known_year
@@ -26,9 +27,9 @@ from popmodel.plots.style import (
     people_unit,
     plain,
 )
-from popmodel.sources import un_yearly_population
 
 _YEARS_OF_HISTORY = 30
+_LONGEST_LABEL = 44
 _YEARLY = "Yearly (UN 2022, reconciled)"
 _LABELS = {
     "correction": "Correction at a break",
@@ -48,9 +49,6 @@ _OTHER_UNITS = {
     "median_age": (1, "Median age (years)"),
     "old_age_ratio": (1, "Aged 65+, per person aged 15-64"),
 }
-
-_ROUNDING_SD = 1000 / np.sqrt(12)  # of a count that is given in whole thousands
-_MOST_ROUNDING = 0.01  # of the latest count; beyond it, the line's wiggles are only rounding
 
 _MOST_REGIONS = 47  # with the whole, they fill eight rows of six
 _LONGEST_NAME = 28
@@ -131,19 +129,19 @@ def fan_chart(forecast: Forecast, measure: str = "total", ax: Axes | None = None
 
     base_year = forecast.years[0]
     last_used = base_year
-    if measure in OF_RATES and measure not in forecast.groups:
+    if forecast._is_of_rates(measure):
         last_used = last_known_year(forecast.model.dataset, base_year)
     observed = forecast.observed(measure) / unit
     earlier = observed.loc[base_year - _YEARS_OF_HISTORY : last_used]
     later = observed.loc[last_used + 1 : forecast.years[-1]]
-    yearly = yearly_past(forecast, measure) / unit
+    yearly = forecast._yearly_past(measure) / unit
     yearly = yearly.loc[base_year - _YEARS_OF_HISTORY : forecast.years[-1]]
     if len(yearly):
         ax.plot(yearly.index, yearly, ".-", color=INK, lw=0.6, markersize=2.5, label=_YEARLY)
     for values, face, name in ((earlier, INK, "Data"), (later, "white", "Later data, not used")):
         if len(values):
             ax.plot(values.index, values, "o", color=INK, markerfacecolor=face, label=name)
-    known = _known_totals(forecast, measure) / unit
+    known = known_totals(forecast, measure) / unit
     if len(known):
         ax.plot(known.index, known, "D", color=VERMILION, markersize=3, label="Known totals")
     ax.set_ylabel(label)
@@ -151,7 +149,7 @@ def fan_chart(forecast: Forecast, measure: str = "total", ax: Axes | None = None
     return ax
 
 
-def _known_totals(forecast: Forecast, measure: str) -> pd.Series:
+def known_totals(forecast: Forecast, measure: str) -> pd.Series:
     """The totals that a measure passes through, by their place on the axis of years."""
     window = forecast._steering.window(forecast._place)
     column = "population" if measure == "total" else measure
@@ -167,41 +165,17 @@ def unit_and_label(forecast: Forecast, measure: str) -> tuple[float, str]:
     """What to divide a measure by, and the words for its axis."""
     if measure in _OTHER_UNITS and measure not in forecast.groups:
         return _OTHER_UNITS[measure]
+    chosen = forecast._measures.by_name.get(measure)
     largest = forecast.table(measure).abs().max(axis=None)
     unit, words = people_unit(largest)
+    if chosen:
+        if not forecast._counts_people(measure):
+            unit = 1
+        words = words if unit > 1 else chosen.unit
+        label = f"{chosen.words(measure)} ({words})".removesuffix(" ()")
+        return unit, plain(textwrap.fill(label, _LONGEST_LABEL))
     subject = _LABELS.get(measure, f"Aged {plain(measure)}")
     return unit, f"{subject} ({words})"
-
-
-def yearly_past(forecast: Forecast, measure: str) -> pd.Series:
-    """An age group's size in every year, if the UN's yearly series can honestly give it.
-
-    The group must be made of whole five-year ages, alike for both sexes, and be large beside the
-    rounding. And the forecast's own counts must be the bundled ones, to which the series was moved.
-    """
-    nothing = pd.Series(index=pd.Index([], dtype=int), dtype=float)
-    group = forecast.groups.get(measure)
-    by_age = un_yearly_population(forecast.model.dataset.country)
-    if group is None or by_age.empty or not _is_whole_groups(group, by_age.columns):
-        return nothing
-
-    in_group = by_age.loc[:, group.first : group.last]
-    yearly = in_group.sum(axis=1)
-    rounding = _ROUNDING_SD * np.sqrt(in_group.shape[1])
-    if rounding > _MOST_ROUNDING * yearly.iloc[-1]:
-        return nothing
-
-    counts = forecast.observed(measure)
-    tenth_years = yearly.iloc[::10]
-    if not counts.index.equals(tenth_years.index):
-        return nothing
-    return yearly if np.allclose(counts, tenth_years, rtol=1e-5) else nothing
-
-
-def _is_whole_groups(group: AgeGroup, first_ages: pd.Index) -> bool:
-    edges = {*first_ages, MAX_AGE + 1}
-    same_for_men = group.last_male in (None, group.last)
-    return same_for_men and {group.first, group.last + 1} <= edges
 
 
 def region_fans(

@@ -15,7 +15,6 @@ from popmodel._types import MAX_AGE, SEXES
 from popmodel.errors import InputError
 from popmodel.forecast import Backtest, Forecast, Projection
 from popmodel.forecast.evaluation.scores import measure_in_words
-from popmodel.forecast.variants.comparison import whole_of
 from popmodel.plots.fans import fan_chart, region_fans
 from popmodel.plots.style import (
     BLUE,
@@ -172,7 +171,7 @@ def picture(name: str, forecast: Any) -> bytes:
         elif name == "variants":
             figure = Figure()
             variant_fans(forecast, figure=figure)
-            figure.supxlabel(plain(f"Data: {whole_of(forecast).credit()}"), fontsize="x-small")
+            figure.supxlabel(plain(f"Data: {forecast._whole.credit()}"), fontsize="x-small")
         else:
             figure = _with_title_and_source(name, forecast)
         figure.savefig(image, format="png", dpi=160)

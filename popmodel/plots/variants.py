@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from popmodel.forecast import Variants
 from popmodel.forecast.simulation.summaries import summarise
-from popmodel.forecast.variants.comparison import whole_of
 from popmodel.plots.fans import fan, unit_and_label
 from popmodel.plots.style import INK, STYLE, label_years, plain
 
@@ -18,14 +17,14 @@ def variant_fans(variants: Variants, measure: str = "total", figure: Figure | No
     figure = figure or plt.figure()
     figure.set_size_inches(7.6, 3.8)
     levels, gaps = figure.subplots(1, 2)
-    baseline = whole_of(variants)
+    baseline = variants._whole
     years, level = baseline.years, baseline.level
     unit, label = unit_and_label(baseline, measure)
     usual = baseline.draws[measure] / unit
     fan(years, usual, levels, level=level, label=" baseline")
     styles = cycle(STYLE["axes.prop_cycle"][1:])
     for (name, variant), style in zip(variants.variants.items(), styles, strict=False):
-        draws = whole_of(variant).draws[measure] / unit
+        draws = variant._whole.draws[measure] / unit
         # The space keeps matplotlib from hiding a name that starts with an underscore.
         levels.plot(years, summarise(draws, level)["median"], label=plain(f" {name}"), **style)
         gap = summarise(draws - usual, level)

@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,16 +16,19 @@ from popmodel._types import Array
 from popmodel.errors import InputError, spans
 from popmodel.forecast.evaluation.rivals import hamilton_perry, no_change, straight_line
 from popmodel.forecast.evaluation.scores import MEASURES, VITAL_MEASURES, Backtest
+from popmodel.forecast.measures.chosen import Measures, MeasuresLike, WeightsLike, read_measures
+from popmodel.forecast.measures.people import OfPeople
+from popmodel.forecast.measures.usual import BROAD_GROUPS, AgeGroup, recorded, recorded_vitals
 from popmodel.forecast.models.base import LONGEST_HORIZON, FittedModel
 from popmodel.forecast.models.calibrated.priors import Calibration
 from popmodel.forecast.models.fit import Model, checked_model, fit_model
 from popmodel.forecast.regions.forward import simulate_regions
 from popmodel.forecast.regions.model import fit_regions
 from popmodel.forecast.regions.places import RegionNames, Regions, load_regions
-from popmodel.forecast.simulation.driver import MOST_PATHS, simulate_groups
-from popmodel.forecast.simulation.measures import BROAD_GROUPS, AgeGroup, recorded, recorded_vitals
+from popmodel.forecast.simulation.driver import MOST_PATHS, simulate, simulate_groups
 from popmodel.forecast.simulation.summaries import checked_level, summarise
 from popmodel.observed.counts import as_known_in, mortality_years
+from popmodel.observed.history import base_population
 from popmodel.observed.history import base_years as usable_base_years
 from popmodel.observed.review import first_checks, last_past_year
 from popmodel.sources import Dataset, joint_credit, load_countries
@@ -64,6 +67,7 @@ class _Case:
     place: _Place
     base_year: int
     horizons: list[int]
+    measures: Measures = field(default_factory=Measures)
 
 
 def backtest(
@@ -77,13 +81,15 @@ def backtest(
     paths: int = 2000,
     seed: int = 0,
     level: float = 90,
-    rivals: bool = True,
+    rivals: bool | Literal["simple"] = True,
     calibration: Calibration | None = None,
     migration: str = "auto",
     workers: int | None = None,
     progress: bool = False,
     regions: RegionNames | None = None,
     treat: Treatments = None,
+    measures: MeasuresLike = None,
+    weights: WeightsLike = None,
 ) -> Backtest:
     """Forecast each country from each base year, using only what was known then.
 
@@ -118,7 +124,7 @@ def backtest(
     rivals
         Whether to score the thesis's model, a straight line, and Hamilton and Perry's
         cohort-change ratios too; and for events and rates, no change. Where the thesis's model
-        cannot be fitted, a note says so.
+        cannot be fitted, a note says so. ``"simple"`` leaves out every rival that simulates.
     calibration
         Other settings for the calibrated model.
     migration
@@ -134,6 +140,9 @@ def backtest(
         name is then the one country. Each place forecast by itself is one more rival, ``alone``.
     treat
         What you know of some years, as in :func:`load_data`.
+    measures, weights
+        More to test, as in :func:`simulate`. The actual weighted sum has the same rates as the
+        forecast, so only the population is tested.
 
     Returns
     -------
@@ -146,6 +155,7 @@ def backtest(
     [6933652.0]
     """
     models = {key: checked_model(each) for key, each in listed_models(model).items()}
+    chosen = tested_measures(measures, weights)
     fitters = _fitters(models, calibration=calibration, migration=migration)
     options: dict[str, Any] = {
         "paths": whole_number("paths", paths, 1, MOST_PATHS),
@@ -172,7 +182,7 @@ def backtest(
     notes = []
     for place in places:
         own_cases, own_notes = _cases(place, base_years, horizons, history)
-        cases += own_cases
+        cases += [replace(case, measures=chosen) for case in own_cases]
         notes += own_notes
     if together:
         cases = _in_common_years(cases, together, history, notes)
@@ -187,9 +197,10 @@ def backtest(
         running = {"workers": workers, "progress": progress}
         rows, names = _run_together(together, cases, fitters, running, options)
         # Each place alone is then a rival, under the first model.
-        cases, fitters = cases if rivals else [], fitters[:1]
-    thesis = rivals and "thesis" not in names
-    run = partial(_run, fitters=fitters, thesis=thesis, simple=rivals, **options)
+        cases = cases if rivals else []
+        fitters = [] if rivals == "simple" else fitters[:1]
+    thesis = bool(rivals) and rivals != "simple" and "thesis" not in names
+    run = partial(_run, fitters=fitters, thesis=thesis, simple=bool(rivals), **options)
     title = "Backtesting" if progress and cases else None
     # A place's cases share some of their work, if one process has them all.
     batch = len(cases) // len(places) if len(places) >= _MANY_PLACES else 0
@@ -208,9 +219,20 @@ def backtest(
     labels = dict(enumerate(distinct_labels([*of_rivals, *names])[len(of_rivals) :]))
     labelled = [(labels.get(name, name), *rest) for name, *rest in rows]
     table = pd.DataFrame(labelled, columns=_COLUMNS.split())
+    for name, measure in chosen.by_name.items():
+        if name not in table["measure"].to_numpy():
+            notes.append(f"{name} could not be tested. {measure.needs}")
+            _log.warning(notes[-1])
+    notes += chosen.notes_on_rates()
     credit = joint_credit(place.dataset for place in places)
     on_places = together.notes if together else ()
     return Backtest(labels[0], float(level), table, credit, (*on_places, *notes))
+
+
+def tested_measures(measures: MeasuresLike, weights: WeightsLike) -> Measures:
+    """Those to test beside the usual ones."""
+    tested = (*MEASURES, *VITAL_MEASURES)
+    return read_measures(measures, weights, usual=tested).beside(_MEASURED)
 
 
 def listed_models(model: object) -> dict[int | str, Any]:
@@ -255,7 +277,7 @@ def _in_common_years(
 ) -> list[_Case]:
     """The cases from whose base year every place can start. The others are named in ``notes``."""
     datasets = [regions.whole, *regions.parts.values()]
-    common = set.intersection(*(set(_years_with_history(each, history)) for each in datasets))
+    common = set.intersection(*(set(years_with_history(each, history)) for each in datasets))
     left_out = {case.base_year for case in cases} - common
     if left_out:
         notes.append(f"{regions.name}: not every region can start in {spans(left_out)}.")
@@ -278,12 +300,11 @@ def _run_together(
         horizon = max(max(case.horizons) for case in own_cases.values())
         fitted = fit_regions(regions, base_year=year, **fitter, **running)
         names[number] = fitted.whole.name
-        forecasts = simulate_regions(
-            fitted, horizon=horizon, age_groups=_GROUPS, pyramid_years=[], **options, **running
-        ).places
+        kept = _kept(cases[0])
+        forecasts = simulate_regions(fitted, horizon=horizon, **kept | options | running).places
         for k, case in own_cases.items():
             forecast = forecasts[case.place.name]
-            tables[k][number] = _tables(forecast.draws, forecast.level)
+            tables[k][number] = _tables(case, forecast.draws, forecast.level)
     rows = []
     for k, case in enumerate(cases):
         rows += _scored(case, _observed(case), tables[k])
@@ -296,7 +317,7 @@ def _places(datasets: Sequence[Dataset]) -> list[_Place]:
     return list(map(_Place, datasets, codes, names))
 
 
-def _years_with_history(dataset: Dataset, history: int) -> list[int]:
+def years_with_history(dataset: Dataset, history: int) -> list[int]:
     """The base years that come at least ``history`` years after both kinds of rate begin."""
     rates_begin = max(mortality_years(dataset)[0], dataset.require("fertility_rate")[0])
     return [year for year in usable_base_years(dataset) if year >= rates_begin + history]
@@ -311,7 +332,7 @@ def _cases(
     """The cases that one place's data can supply, and notes on those that they cannot."""
     counted = first_checks(place.dataset).mended.require("population")
     counted = [year for year in counted if year <= last_past_year(place.dataset)]
-    usable = _years_with_history(place.dataset, history)
+    usable = years_with_history(place.dataset, history)
     default_years = [year for year in usable if year % 5 == 0 and year >= _EARLIEST_BASE_YEAR]
     wanted_years = base_years or default_years
     wanted_horizons = horizons or _HORIZONS
@@ -368,6 +389,8 @@ def _observed(case: _Case) -> dict[str, _Counts]:
     dataset = case.place.dataset
     found = {measure: recorded(dataset, measure, group) for measure, group in _MEASURED.items()}
     found |= recorded_vitals(dataset, [case.base_year + horizon for horizon in case.horizons])
+    for name, measure in case.measures.by_name.items():
+        found[name] = measure.recorded(dataset, base_population(dataset, case.base_year))
     return {
         measure: {year: float(size) for year, size in sizes.items() if not np.isnan(size)}
         for measure, sizes in found.items()
@@ -387,14 +410,21 @@ def _scored(
 
 
 def _forecast(case: _Case, fitted: FittedModel, paths: int, seed: int, level: float) -> _Tables:
-    draws = simulate_groups(fitted, _MEASURED, max(case.horizons), paths, seed)
-    return _tables(draws, level)
+    horizon = max(case.horizons)
+    if not case.measures.by_name:
+        return _tables(case, simulate_groups(fitted, _MEASURED, horizon, paths, seed), level)
+    forecast = simulate(fitted, horizon=horizon, paths=paths, seed=seed, workers=1, **_kept(case))
+    return _tables(case, forecast.draws, level)
 
 
-def _tables(draws: Mapping[str, Array], level: float) -> _Tables:
+def _kept(case: _Case) -> dict[str, Any]:
+    return {"age_groups": _GROUPS, "pyramid_years": [], "measures": case.measures}
+
+
+def _tables(case: _Case, draws: Mapping[str, Array], level: float) -> _Tables:
     """From each measure's values by path and year."""
     tables = {}
-    for measure in (*MEASURES, *VITAL_MEASURES):
+    for measure in (*MEASURES, *VITAL_MEASURES, *case.measures.by_name):
         summary = summarise(draws[measure], level)
         tables[measure] = np.stack([summary[end] for end in ("lower", "median", "upper")], axis=-1)
     return tables
@@ -406,10 +436,17 @@ def _simple_rivals(case: _Case, observed: dict[str, _Counts]) -> dict[str, _Tabl
     years = case.base_year + np.arange(max(case.horizons) + 1)
     known = as_known_in(dataset, case.base_year)
     latest = recorded_vitals(known, [case.base_year - 1, case.base_year])
+    of_people: dict[str, OfPeople] = {}
+    for name, measure in case.measures.by_name.items():
+        if isinstance(measure, OfPeople):
+            of_people[name] = measure
+        else:  # no cohort that is alive has a figure yet, so its rival is the period's
+            latest[name] = replace(measure, of_cohort=False).recorded(known, years)
+    lines = {m: straight_line(pd.Series(observed[m]), years) for m in (*MEASURES, *of_people)}
     guesses = {
-        "straight line": {m: straight_line(pd.Series(observed[m]), years) for m in MEASURES},
-        "Hamilton-Perry": hamilton_perry(dataset, years, _MEASURED),
-        "no change": {m: no_change(latest[m], years) for m in VITAL_MEASURES},
+        "straight line": lines,
+        "Hamilton-Perry": hamilton_perry(dataset, years, _MEASURED, of_people),
+        "no change": {measure: no_change(values, years) for measure, values in latest.items()},
     }
 
     def as_median(guess: pd.Series) -> Array:

@@ -1,12 +1,15 @@
 """Forecasts that a planner could make in a spreadsheet, for a model to beat."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from popmodel._types import FEMALE, Array
-from popmodel.forecast.simulation.measures import AgeGroup, counted_size
+from popmodel.forecast.measures.people import OfPeople
+from popmodel.forecast.measures.usual import AgeGroup, counted_size
+from popmodel.observed.history import base_population
 from popmodel.sources import Dataset
 from popmodel.sources.single_ages import close_at
 
@@ -30,8 +33,13 @@ def no_change(observed: Mapping[int, float], years: Array) -> pd.Series:
     return pd.Series(observed[max(observed)], years) if observed else pd.Series(dtype=float)
 
 
-def hamilton_perry(dataset: Dataset, years: Array, groups: Mapping[str, AgeGroup]) -> pd.DataFrame:
-    """Each group's size by year, if cohorts go on changing as in the last ten years.
+def hamilton_perry(
+    dataset: Dataset,
+    years: Array,
+    groups: Mapping[str, AgeGroup],
+    measures: Mapping[str, OfPeople] | None = None,
+) -> pd.DataFrame:
+    """Each group and measure by year, if cohorts go on changing as in the last ten years.
 
     The method steps ten years at a time, or the nearest span that was counted. The years
     between its steps lie on a straight line.
@@ -53,6 +61,10 @@ def hamilton_perry(dataset: Dataset, years: Array, groups: Mapping[str, AgeGroup
     sizes = {}
     for name, group in groups.items():
         at_dates = [counted_size(population, group) for population in populations]
+        sizes[name] = np.interp(years, dates, at_dates)
+    for name, measure in (measures or {}).items():
+        base = base_population(dataset, start)
+        at_dates = list(map(partial(measure.counted, start=base), populations, dates))
         sizes[name] = np.interp(years, dates, at_dates)
     return pd.DataFrame(sizes, years)
 

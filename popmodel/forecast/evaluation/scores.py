@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from popmodel._plotting import draw
 from popmodel._types import Array
 from popmodel.errors import InputError
-from popmodel.forecast.simulation.measures import OF_RATES
+from popmodel.forecast.measures.usual import OF_RATES
 from popmodel.forecast.simulation.summaries import checked_level
 
 if TYPE_CHECKING:
@@ -54,13 +54,6 @@ def interval_score(
     width = upper - lower
     miss = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
     return width + 2 / alpha * miss
-
-
-def check_tested_measure(measure: str) -> None:
-    """Refuse a measure that backtests do not have."""
-    measures = (*MEASURES, *VITAL_MEASURES)
-    if measure not in measures:
-        raise InputError(f"A backtest has the measures {', '.join(measures)}, not {measure!r}.")
 
 
 def measure_in_words(measure: str) -> str:
@@ -121,7 +114,8 @@ class Backtest:
         ----------
         measure
             ``total``, ``0-14``, ``15-64``, ``18-24`` or ``65+``; or ``births``, ``deaths``,
-            ``total_fertility``, ``life_expectancy_female`` or ``life_expectancy_male``.
+            ``total_fertility``, ``life_expectancy_female`` or ``life_expectancy_male``; or any
+            of the ``measures`` and ``weights`` that were asked for.
 
         Returns
         -------
@@ -196,10 +190,15 @@ class Backtest:
         for measure in self.cases["measure"].unique():
             scores = self.scores(measure).to_string(float_format="{:.2f}".format, na_rep="-")
             lines += [f"\n{measure_in_words(measure)}", scores]
+        lines += [f"\n{note}" for note in self.notes if note.startswith("The rates for ")]
         return "\n".join(lines)
 
     def _of(self, measure: str) -> pd.DataFrame:
-        check_tested_measure(measure)
+        measures = dict.fromkeys([*MEASURES, *VITAL_MEASURES, *self.cases["measure"].unique()])
+        if measure not in measures:
+            why = [note for note in self.notes if note.startswith(f"{measure} could not")]
+            ask = f"A backtest has the measures {', '.join(measures)}, not {measure!r}."
+            raise InputError(why[0] if why else f"{ask} Others must be asked for, with measures=.")
         return self.cases[self.cases["measure"] == measure]
 
     def __repr__(self) -> str:

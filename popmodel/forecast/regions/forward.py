@@ -14,19 +14,24 @@ from popmodel._running import one_blas_thread
 from popmodel._types import FEMALE, Array
 from popmodel.branching import Transition, advance
 from popmodel.branching.step import whole_counts
+from popmodel.forecast.measures.chosen import (
+    MeasuresLike,
+    WeightsLike,
+    following_cohorts,
+    read_measures,
+)
+from popmodel.forecast.measures.record import PathRecord, Rows
+from popmodel.forecast.measures.usual import (
+    WORKING_AGES,
+    AgeGroup,
+    reported_groups,
+)
 from popmodel.forecast.models.base import USUAL_HORIZON
 from popmodel.forecast.regions.model import RegionalModel
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.regions.sharing import as_rates, central_path, on_shock_scale
 from popmodel.forecast.simulation.course import Course
-from popmodel.forecast.simulation.driver import Assumption, Run, drive
-from popmodel.forecast.simulation.measures import (
-    WORKING_AGES,
-    AgeGroup,
-    PathRecord,
-    Rows,
-    reported_groups,
-)
+from popmodel.forecast.simulation.driver import Assumption, PyramidYears, Run, drive
 from popmodel.forecast.simulation.rates import (
     Rates,
     Streams,
@@ -50,6 +55,7 @@ _VITAL = ("mortality", "fertility")
 _MOST_CONCEDED = 0.0004  # of the people, in a year: 0.6% in 15 years
 
 
+@following_cohorts
 def simulate_regions(
     model: RegionalModel,
     *,
@@ -59,8 +65,10 @@ def simulate_regions(
     seed: int = 0,
     level: float = 90,
     age_groups: Mapping[str, AgeGroup] | None = None,
-    pyramid_years: Iterable[int] | None = None,
+    pyramid_years: PyramidYears = None,
     totals: TotalsLike = None,
+    measures: MeasuresLike = None,
+    weights: WeightsLike = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> RegionalForecast:
@@ -79,6 +87,8 @@ def simulate_regions(
         As in :func:`simulate`.
     totals
         As in :func:`simulate`. A row is of the region in its ``country``, or else of the whole.
+    measures, weights
+        As in :func:`simulate`, for every place. The same rates serve them all.
 
     Returns
     -------
@@ -89,8 +99,9 @@ def simulate_regions(
     (whole, *regions), steering = steer_by_totals(places, totals, run.horizon)
     if steering:
         model = replace(model, whole=whole, regions=dict(zip(model.regions, regions, strict=True)))
-    run = replace(run, model=whole, steering=steering)
     groups = reported_groups(age_groups, WORKING_AGES)
+    chosen = read_measures(measures, weights).beside(groups)
+    run = replace(run, model=whole, steering=steering, measures=chosen)
     return run_regions(run, model, groups, pyramid_years, workers, progress)
 
 
@@ -98,7 +109,7 @@ def run_regions(
     run: Run,
     model: RegionalModel,
     groups: Mapping[str, AgeGroup],
-    pyramid_years: Iterable[int] | None,
+    pyramid_years: PyramidYears,
     workers: int | None,
     progress: bool,
 ) -> RegionalForecast:

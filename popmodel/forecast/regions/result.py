@@ -1,7 +1,7 @@
 """The forecasts of some regions and of their whole, and the tables that set them side by side."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +43,19 @@ class RegionalForecast:
     def places(self) -> dict[str, Forecast]:
         """The whole's forecast and then the regions', by name."""
         return {self.name: self.whole, **self.regions}
+
+    @property
+    def _whole(self) -> Forecast:
+        return self.whole
+
+    def _map(self, change: Callable[..., Forecast], *others: Any) -> "RegionalForecast":
+        """Change each place's forecast, given its counterparts in other results."""
+        whole = change(self.whole, *(each.whole for each in others))
+        regions = {
+            name: change(own, *(each.regions[name] for each in others))
+            for name, own in self.regions.items()
+        }
+        return replace(self, whole=whole, regions=regions)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -97,6 +110,20 @@ class RegionalForecast:
         return self._by_region(
             lambda each: each.probability(measure, above=above, below=below, ever=ever)
         )
+
+    def peak(self, measure: str = "total", level: float | None = None) -> pd.DataFrame:
+        """The year in which a measure is at its highest, and the chance that it has passed.
+
+        Parameters
+        ----------
+        measure, level
+            As in :meth:`Forecast.peak`.
+
+        Returns
+        -------
+        Its table, indexed by region and year.
+        """
+        return self._by_region(lambda each: each.peak(measure, level))
 
     def to_frame(self) -> pd.DataFrame:
         """Every measure, one row for each region, measure and year."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from popmodel._types import SEXES, Array
 from popmodel.branching import Transition, advance
-from popmodel.forecast.simulation.measures import OF_RATES, of_rates
+from popmodel.forecast.measures.usual import OF_RATES, of_rates
 from popmodel.forecast.simulation.rates import Rates
 from popmodel.forecast.simulation.totals import Known, Window
 

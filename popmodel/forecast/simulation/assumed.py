@@ -7,9 +7,9 @@ import numpy as np
 
 from popmodel._types import Array
 from popmodel.errors import InputError
+from popmodel.forecast.measures.usual import LIFE_EXPECTANCIES, of_rates
 from popmodel.forecast.simulation.accounts import A_TRACE
 from popmodel.forecast.simulation.ledger import Ledger, Places
-from popmodel.forecast.simulation.measures import LIFE_EXPECTANCIES, of_rates
 
 _NEAR_ENOUGH = 1e-4  # years of life expectancy
 _MOST_STEPS = 30

@@ -17,8 +17,8 @@ import numpy as np
 
 from popmodel._types import Array
 from popmodel.errors import InputError
+from popmodel.forecast.measures.usual import LIFE_EXPECTANCIES, OF_RATES
 from popmodel.forecast.simulation.accounts import CHANCE, FERTILITY, MORTALITY, Accounts, Targets
-from popmodel.forecast.simulation.measures import LIFE_EXPECTANCIES, OF_RATES
 from popmodel.forecast.simulation.rates import Rates
 from popmodel.forecast.simulation.totals import TOLERANCE, Known
 from popmodel.observed.events import PANDEMIC_YEARS

@@ -7,7 +7,7 @@ model's rates, bends them to any assumptions, takes the step, and measures the r
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -18,19 +18,25 @@ from popmodel.branching import Step, Transition, advance
 from popmodel.branching.fast_step import fast_advance
 from popmodel.branching.step import whole_counts
 from popmodel.errors import InputError
-from popmodel.forecast.models.base import LONGEST_HORIZON, FittedModel
-from popmodel.forecast.simulation.course import Course, steered_rates
-from popmodel.forecast.simulation.measures import (
+from popmodel.forecast.measures.chosen import (
+    Measures,
+    MeasuresLike,
+    WeightsLike,
+    following_cohorts,
+    read_measures,
+)
+from popmodel.forecast.measures.record import PathRecord, Rows, precision_for
+from popmodel.forecast.measures.usual import (
     EVENTS,
     INDICATORS,
     OF_RATES,
     OTHER_MEASURES,
     WORKING_AGES,
     AgeGroup,
-    PathRecord,
-    Rows,
     reported_groups,
 )
+from popmodel.forecast.models.base import LONGEST_HORIZON, FittedModel
+from popmodel.forecast.simulation.course import Course, steered_rates
 from popmodel.forecast.simulation.rates import (
     Rates,
     Streams,
@@ -48,7 +54,10 @@ from poptables.table import JULY
 MOST_PATHS = 1_000_000
 _MOST_BYTES = 8e9
 
+PyramidYears = Iterable[int] | Literal["all"] | None
 
+
+@following_cohorts
 def simulate(
     model: FittedModel,
     *,
@@ -59,9 +68,11 @@ def simulate(
     level: float = 90,
     age_groups: Mapping[str, AgeGroup] | None = None,
     working_ages: AgeGroup = WORKING_AGES,
-    pyramid_years: Iterable[int] | None = None,
+    pyramid_years: PyramidYears = None,
     exact: bool = False,
     totals: TotalsLike = None,
+    measures: MeasuresLike = None,
+    weights: WeightsLike = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> Forecast:
@@ -92,7 +103,7 @@ def simulate(
     working_ages
         The group that is kept as ``working_age``.
     pyramid_years
-        The years to keep by sex and age. By default, the last.
+        The years to keep by sex and age, or ``"all"``. By default, the last.
     exact
         Small counts are always exact binomial draws. With this so are large ones, which is slower.
     totals
@@ -100,6 +111,15 @@ def simulate(
         any of ``population``, ages such as ``65+``, ``births``, ``deaths``, ``net_migration``,
         ``total_fertility``, ``life_expectancy_female``, ``life_expectancy_male`` and ``break``.
         The paths pass through them, and later years learn from them. ``"bundled"`` is Bulgaria's.
+    measures
+        More to keep of each path: one name or several, such as ``85+``, ``women 15-49``,
+        ``life_expectancy_male_65``, ``cohort_life_expectancy_female_65``, ``retirement_age``,
+        ``retirement_age_0.4`` or ``working_age_extension``. A dictionary gives names of your own
+        to such measures, or to functions from an array by sex (women first) and age to a number.
+    weights
+        Tables of rates by name, such as ``{"households": "headship.csv"}``. Each is a file or a
+        DataFrame with ``age``, a column of rates, and perhaps ``sex`` and ``year``. It adds a
+        measure: the sum of the rates times the people. The rates are held as given.
     workers
         The number of threads, by default one for each core. It has no effect on the result.
     progress
@@ -120,17 +140,17 @@ def simulate(
     [500.0, 500.0, 500.0, 500.0]
     """
     run = Run.checked(model, horizon, paths, sources, seed, level, exact=exact)
+    groups = reported_groups(age_groups, working_ages)
+    chosen = read_measures(measures, weights).beside(groups)
     [model], steering = steer_by_totals([model], totals, run.horizon)
-    run = replace(run, model=model, steering=steering)
-    return run_one_place(
-        run, reported_groups(age_groups, working_ages), pyramid_years, workers, progress
-    )
+    run = replace(run, model=model, steering=steering, measures=chosen)
+    return run_one_place(run, groups, pyramid_years, workers, progress)
 
 
 def run_one_place(
     run: "Run",
     groups: Mapping[str, AgeGroup],
-    pyramid_years: Iterable[int] | None,
+    pyramid_years: PyramidYears,
     workers: int | None,
     progress: bool,
 ) -> Forecast:
@@ -182,6 +202,7 @@ class Run:
     level: float
     exact: bool
     steering: Steering = field(default_factory=Steering)
+    measures: Measures = field(default_factory=Measures)
 
     @classmethod
     def checked(
@@ -209,25 +230,28 @@ class Run:
     def empty_record(
         self,
         groups: Mapping[str, AgeGroup],
-        pyramid_years: Iterable[int] | None,
+        pyramid_years: PyramidYears,
         places: int = 1,
         indicators: Sequence[str] = INDICATORS,
     ) -> PathRecord:
         """Room for each place's paths in turn. A run that would fill the memory is refused."""
         first, last = self.years[[0, -1]]
+        if isinstance(pyramid_years, str) and pyramid_years == "all":
+            pyramid_years = self.years
         wanted = [last] if pyramid_years is None else pyramid_years
-        kept = [whole_number("A pyramid's year", year, first, last) for year in wanted]
+        kept = sorted({whole_number("A pyramid's year", year, first, last) for year in wanted})
         rows = places * self.paths
-        measures = len(groups) + len(OTHER_MEASURES if indicators else EVENTS)
-        numbers_a_row = measures * len(self.years) + len(set(kept)) * self.model.population.size
-        size = 8 * rows * numbers_a_row
+        usual = len(groups) + len(OTHER_MEASURES if indicators else EVENTS)
+        chosen = len(self.measures.by_name) * np.dtype(precision_for(rows, self.horizon)).itemsize
+        pyramids = 8 * len(kept) * self.model.population.size
+        size = rows * ((8 * usual + chosen) * len(self.years) + pyramids)
         if size > _MOST_BYTES:
             raise InputError(
                 f"Keeping these paths would take {size / 1e9:,.1f} GB, and the limit is "
-                f"{_MOST_BYTES / 1e9:.0f} GB. Ask for fewer paths, years or pyramids."
+                f"{_MOST_BYTES / 1e9:.0f} GB. Ask for fewer paths, years, measures or pyramids."
             )
         whole = "branching" in self.sources
-        options = whole, indicators, self.steering.has_breaks
+        options = whole, indicators, self.steering.has_breaks, self.measures
         return PathRecord.empty(self.model, groups, rows, self.horizon, kept, *options)
 
     def forecast(
@@ -240,9 +264,8 @@ class Run:
     ) -> Forecast:
         """One place's result. Regions are numbered from 1."""
         asked = self.years, self.sources, self.seed, self.level, self.exact
-        return Forecast(
-            model, *asked, groups, draws, pyramids, _steering=self.steering, _place=place
-        )
+        told: dict[str, Any] = {"_steering": self.steering, "_measures": self.measures}
+        return Forecast(model, *asked, groups, draws, pyramids, _place=place, **told)
 
 
 def checked_numbers(
@@ -302,7 +325,8 @@ def drive(
     def run_batch(draw_environment: Callable[[], Environment]) -> int:
         environment = draw_environment()
         population = environment.start
-        _measure(environment, record, 0, population)
+        start = environment.by_row(population)
+        _measure(environment, record, 0, population, start)
         for t in range(run.horizon):
             rates = _rates_in_step(environment, t, run.model.dataset.reference_date)
             for assumption in environment.assumptions:
@@ -314,7 +338,7 @@ def drive(
                 ledger = environment.course.control(step, t, rates.mortality)
                 population = ledger.population.reshape(population.shape)
                 flows = [each.reshape(step.births.shape) for each in ledger.flows.values()]
-            _measure(environment, record, t + 1, population, flows)
+            _measure(environment, record, t + 1, population, start, flows)
         return environment.paths
 
     with progress_bar(run.paths, "Simulating", "path", shown=progress) as bar:
@@ -346,10 +370,11 @@ def _measure(
     record: PathRecord,
     t: int,
     population: Array,
+    start: Array,
     flows: Sequence[Array] = (),
 ) -> None:
     """Record the people ``t`` years after the base date, their rates, and the step before."""
-    record.fill_people(environment.rows, t, environment.by_row(population))
+    record.fill_people(environment.rows, t, environment.by_row(population), start)
     if record.indicators:
         environment.measure_rates(record, t, population)
     if flows:

@@ -1,6 +1,6 @@
 """A forecast's simulated paths, and the tables that summarise them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -14,18 +14,21 @@ from popmodel._plotting import draw
 from popmodel._running import one_blas_thread
 from popmodel._types import MAX_AGE, SEXES, Array
 from popmodel.errors import InputError, spans
-from popmodel.forecast.models.base import FittedModel, longest_tested
-from popmodel.forecast.models.own import function_record
-from popmodel.forecast.simulation.course import steered_rates
-from popmodel.forecast.simulation.knowledge import notes_on_knowledge, warnings_given_totals
-from popmodel.forecast.simulation.measures import (
+from popmodel.forecast.measures.chosen import Measures, check_measure
+from popmodel.forecast.measures.longevity import LifeExpectancy
+from popmodel.forecast.measures.people import Ages
+from popmodel.forecast.measures.usual import (
     FLOWS,
     LIFE_EXPECTANCIES,
     OF_RATES,
     AgeGroup,
-    check_measure,
     recorded,
 )
+from popmodel.forecast.models.base import FittedModel, longest_tested
+from popmodel.forecast.models.own import function_record
+from popmodel.forecast.simulation.course import steered_rates
+from popmodel.forecast.simulation.knowledge import notes_on_knowledge, warnings_given_totals
+from popmodel.forecast.simulation.peak import peak_table, peak_years, yearly_past
 from popmodel.forecast.simulation.rates import Streams, chunks, draw_kind
 from popmodel.forecast.simulation.steering import Steering
 from popmodel.forecast.simulation.summaries import (
@@ -77,7 +80,8 @@ class Forecast:
         ``life_expectancy_female`` and ``life_expectancy_male``, from the model's rates for each
         calendar year, the base year too; ``median_age``; and ``old_age_ratio``, the people of 65
         and over for each of 15-64. The last two are NaN on a path with nobody to measure.
-        Beyond three million path-years these five are kept in single precision, to spare memory.
+        Last are any ``measures`` and ``weights`` that were asked for. Beyond three million
+        path-years, those and the five before are kept in single precision, to spare memory.
         After totals with a break, ``correction`` has the people that it added in each step.
     pyramids
         For each year that was kept, the population by path, sex and age.
@@ -97,10 +101,19 @@ class Forecast:
     # The run's totals and assumptions, and this place's number among its places.
     _steering: Steering = field(default_factory=Steering, kw_only=True)
     _place: int = field(default=0, kw_only=True)
+    _measures: Measures = field(default_factory=Measures, kw_only=True)
 
     def __post_init__(self) -> None:
         for array in (*self.draws.values(), *self.pyramids.values()):
             array.flags.writeable = False
+
+    @property
+    def _whole(self) -> "Forecast":
+        return self
+
+    def _map(self, change: Callable[..., "Forecast"], *others: "Forecast") -> "Forecast":
+        """Change each forecast in a result, given its counterparts in others. Here there is one."""
+        return change(self, *others)
 
     @property
     def _dataset(self) -> Dataset:
@@ -110,7 +123,9 @@ class Forecast:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the checks found, what the model borrowed, and when its knowledge ends."""
-        return (*self.model.notes, *notes_on_knowledge(self.model, self._steering, self._place))
+        knowledge = notes_on_knowledge(self.model, self._steering, self._place)
+        of_measures = [] if self._place else self._measures.notes(self.years[-1])
+        return (*self.model.notes, *knowledge, *of_measures)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -185,6 +200,43 @@ class Forecast:
         years = pd.Index(self.years, name="year")
         shares = pd.Series(there.mean(axis=0), years, name="probability")
         return shares.iloc[1:] if measure in FLOWS else shares
+
+    def peak(self, measure: str = "total", level: float | None = None) -> pd.DataFrame:
+        """The year in which a measure is at its highest, and the chance that it has passed.
+
+        Each path is joined to the recorded past, so the peak may lie before the base year. It is
+        the highest point up to the horizon: a path might yet climb higher after that.
+
+        Parameters
+        ----------
+        measure, level
+            As in :meth:`table`.
+
+        Returns
+        -------
+        By year, the chance that the peak has ``passed`` before it. In every row, the ``lower``,
+        ``median`` and ``upper`` year of the peak. NaN stands for the last year or a later one.
+
+        Examples
+        --------
+        >>> from popmodel import forecast_population
+        >>> forecast_population("Nigeria", paths=50).peak().iloc[-1].tolist()
+        [0.0, nan, nan, nan]
+        """
+        peaks = peak_years(self._past(measure), self.years, self.draws[measure])
+        return peak_table(peaks, self.years, self.level if level is None else level)
+
+    def _past(self, measure: str) -> pd.Series:
+        """All that is known of a measure, by year."""
+        return self.observed(measure).combine_first(self._yearly_past(measure))
+
+    def _yearly_past(self, measure: str) -> pd.Series:
+        """The UN's figures for the years between the bundled counts, if they can serve."""
+        chosen = self._measures.by_name.get(measure)
+        of_both_sexes = chosen.group if isinstance(chosen, Ages) and not chosen.sex else None
+        group = self.groups.get(measure, of_both_sexes)
+        counts = self.observed(measure) if group else pd.Series()
+        return yearly_past(self.model.dataset.country, group, counts)
 
     def life_table(self, year: int, sex: str) -> LifeTable:
         """One of the forecast's years as a period life table, on the central path.
@@ -301,8 +353,11 @@ class Forecast:
             share = self.observed("working_age_share")
             return share / (1 - share)
         check_measure(measure, self.draws)
-        values = {}
-        if not self.model._invented:
+        if self.model._invented:
+            values = {}
+        elif chosen := self._measures.by_name.get(measure):
+            values = chosen.recorded(self._dataset, self.model.population)
+        else:
             values = recorded(self._dataset, measure, self.groups.get(measure))
         years = pd.Index(values, dtype=int, name="year")
         return pd.Series(values.values(), years, dtype=float, name=measure).dropna()
@@ -357,6 +412,7 @@ class Forecast:
             **model.settings(),
             **({"treat": list(treat)} if treat else {}),
             **self._steering.record(),
+            **self._measures.record(),
             **function_record(model._function),
             **self._among,
             "groups": {name: asdict(group) for name, group in self.groups.items()},
@@ -385,6 +441,7 @@ class Forecast:
             by_year.to_string(index=False, float_format=self._template(measure).format),
             f"\nIn {self.years[-1]}:",
             self._last_year_as_text(),
+            *(f"\n{note}" for note in self._measures.notes(self.years[-1])),
         ]
         return "\n".join(lines)
 
@@ -400,16 +457,27 @@ class Forecast:
         date = self.model.dataset.reference_date
         if measure in FLOWS:
             return f"{measure} in the twelve months to {date}"
-        if measure in OF_RATES and measure not in self.groups:
+        if self._is_of_rates(measure):
             return f"{measure} in each calendar year"
         return f"{'population' if measure == 'total' else measure} on {date}"
 
+    def _is_of_rates(self, measure: str) -> bool:
+        is_usual = measure in OF_RATES and measure not in self.groups
+        return is_usual or isinstance(self._measures.by_name.get(measure), LifeExpectancy)
+
     def _counts_people(self, measure: str) -> bool:
+        """Or other things of which there are so many that decimals say nothing."""
+        if chosen := self._measures.by_name.get(measure):
+            return chosen.unit == "people" or bool((abs(self.draws[measure][:, 0]) >= 200).any())
         return measure in self.groups or measure in FLOWS
 
     def _template(self, measure: str) -> str:
         """How to write a measure's values."""
-        return "{:,.0f}" if self._counts_people(measure) else _FORMATS.get(measure, "{:.2f}")
+        if self._counts_people(measure):
+            return "{:,.0f}"
+        if chosen := self._measures.by_name.get(measure):
+            return "{:z,.1f}" if chosen.unit else "{:z,.3f}"
+        return _FORMATS.get(measure, "{:.2f}")
 
     def _last_year_as_text(self) -> str:
         """Every measure that has a value in the last year, each in its own format."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 from popmodel._plotting import draw
 from popmodel._running import one_blas_thread
 from popmodel.errors import InputError
+from popmodel.forecast.measures.chosen import following_cohorts
 from popmodel.forecast.models.base import FittedModel
 from popmodel.forecast.regions.forward import run_regions, simulate_regions
 from popmodel.forecast.regions.model import RegionalModel
@@ -55,9 +57,24 @@ class Variants:
         """Reasons to doubt the baseline, and so the variants."""
         return self.baseline.warnings
 
+    @property
+    def _whole(self) -> Forecast:
+        return self.baseline._whole
+
+    def _map(self, change: Callable[..., Forecast], *others: Any) -> "Variants":
+        """Change each variant's forecasts, given their counterparts in other results."""
+        baseline = self.baseline._map(change, *(each.baseline for each in others))
+        variants = {
+            name: own._map(change, *(each.variants[name] for each in others))
+            for name, own in self.variants.items()
+        }
+        return replace(self, baseline=baseline, variants=variants)
+
     def _rows(self, measures: Iterable[str]) -> dict[str, _Result]:
+        less = partial(_less, measures=list(measures))
+        baseline: Any = self.baseline
         differences = {
-            f"{name} - {BASELINE}": _less(each, self.baseline, list(measures))
+            f"{name} - {BASELINE}": each._map(less, baseline)
             for name, each in self.variants.items()
         }
         return {BASELINE: self.baseline, **self.variants, **differences}
@@ -103,15 +120,31 @@ class Variants:
             lambda each: each.probability(measure, above=above, below=below, ever=ever), [measure]
         )
 
+    def peak(self, measure: str = "total", level: float | None = None) -> pd.DataFrame:
+        """The year in which a measure is at its highest, and the chance that it has passed.
+
+        Parameters
+        ----------
+        measure, level
+            As in :meth:`Forecast.peak`.
+
+        Returns
+        -------
+        Its table, indexed by variant, any region, and year. It has no differences.
+        """
+        results = {BASELINE: self.baseline, **self.variants}
+        peaks = {name: each.peak(measure, level) for name, each in results.items()}
+        return pd.concat(peaks, names=["variant"])
+
     def to_frame(self) -> pd.DataFrame:
         """Every measure, one row for each variant, any region, measure and year."""
-        tables = self._by_variant(lambda each: each.to_frame(), whole_of(self.baseline).draws)
+        tables = self._by_variant(lambda each: each.to_frame(), self.baseline._whole.draws)
         return tables.reset_index("variant").reset_index(drop=True)
 
     def parameters(self) -> dict[str, Any]:
         """The baseline's parameters, and under ``assume`` each variant as it can be given again."""
-        assumed = [whole_of(each).parameters()["assume"][0] for each in self.variants.values()]
-        return {**whole_of(self.baseline).parameters(), "assume": assumed}
+        assumed = [each._whole.parameters()["assume"][0] for each in self.variants.values()]
+        return {**self.baseline._whole.parameters(), "assume": assumed}
 
     def plot(self, measure: str = "total") -> "Axes":
         """Draw the baseline with its variants, and beside them the differences.
@@ -139,14 +172,14 @@ class Variants:
         -------
         The text, with its title and source.
         """
-        whole = whole_of(self.baseline)
+        whole = self.baseline._whole
         table = self._last_year(measure).to_string(float_format=whole._template(measure).format)
         heading = f"\nBy variant, {measure} in {whole.years[-1]}:"
         return "\n".join([self.baseline.report(measure), heading, table])
 
     def _last_year(self, measure: str) -> pd.DataFrame:
         table = self.table(measure)
-        last = table.index.get_level_values("year") == whole_of(self.baseline).years[-1]
+        last = table.index.get_level_values("year") == self.baseline._whole.years[-1]
         return table[last].droplevel("year")
 
     def __repr__(self) -> str:
@@ -159,25 +192,15 @@ class Variants:
         return "\n".join([table, *notes, *warnings])
 
 
-def whole_of(result: _Result | Variants) -> Forecast:
-    """The baseline's forecast of the whole, or of the only place."""
-    result = result.baseline if isinstance(result, Variants) else result
-    return result.whole if isinstance(result, RegionalForecast) else result
-
-
-def _less(variant: Any, baseline: Any, measures: list[str]) -> Any:
+def _less(variant: Forecast, baseline: Forecast, measures: list[str]) -> Forecast:
     """The difference in some measures, path by path, as a forecast that can be summarised."""
-    if isinstance(variant, RegionalForecast):
-        regions = {k: _less(x, baseline.regions[k], measures) for k, x in variant.regions.items()}
-        return replace(
-            variant, whole=_less(variant.whole, baseline.whole, measures), regions=regions
-        )
     draws = {
         name: x - baseline.draws[name] for name, x in variant.draws.items() if name in measures
     }
     return replace(variant, draws=draws, pyramids={})
 
 
+@following_cohorts
 def simulate_variants(
     model: FittedModel | RegionalModel, assume: Assumptions, **options: Any
 ) -> Variants:
@@ -229,7 +252,7 @@ def simulate_variants(
     notes = []
     for variant, place, (assumed, remarks) in zip(variants, places, effects, strict=True):
         steering = replace(whole._steering, assumed={place: assumed})
-        run = Run(whole.model, *asked, whole.exact, steering)
+        run = Run(whole.model, *asked, whole.exact, steering, whole._measures)
         if isinstance(baseline, RegionalForecast):
             results[variant.name] = run_regions(run, baseline.model, *kept)
         else:

@@ -247,7 +247,10 @@ def _shares(ages: Any, name: str, folder: Path) -> tuple[Array, bool]:
     is_a_file = exists(folder / text) and (folder / text).is_file()
     span = read_label(text, with_ages=True)
     if is_a_file:
-        weights = read_weights(folder / text)
+        table = read_weights(folder / text).cells
+        if any(each.year for each in table):
+            raise InputError(f"in {name}, {text} has years. Give one set of shares for them all.")
+        weights = {(each.sex, each.ages): each.value for each in table}
     elif span.ages and span.ages.start >= 0 and not span.rest:
         weights = {(span.sex if span.sex in SEXES else None, span.ages): 1}
     else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from popmodel._types import FEMALE, SEXES, Array
 from popmodel.errors import InputError
+from popmodel.forecast.measures.usual import LIFE_EXPECTANCIES
 from popmodel.forecast.models.base import LONGEST_HORIZON
 from popmodel.forecast.official.projection import project
 from popmodel.forecast.simulation.assumed import (
@@ -15,7 +16,6 @@ from popmodel.forecast.simulation.assumed import (
     mortality_factors,
 )
 from popmodel.forecast.simulation.course import steered_rates
-from popmodel.forecast.simulation.measures import LIFE_EXPECTANCIES
 from popmodel.forecast.simulation.result import HIGHEST_RATE, Forecast
 from popmodel.forecast.simulation.steering import migrants_profile
 from popmodel.forecast.variants.files import REPLACEMENT, UNCHANGED, Schedule, Variant

@@ -2,8 +2,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from popmodel import fit_model, load_data, plots, simulate
-from popmodel.forecast import AgeGroup
-from popmodel.plots.fans import yearly_past
+from popmodel.forecast import AgeGroup, Forecast
 
 
 def briefly(model, **options):
@@ -23,20 +22,20 @@ def test_no_line_for_what_five_year_ages_of_both_sexes_cannot_give(model):
     groups = {"pupils": AgeGroup(7, 19), "adults": AgeGroup(20, 59, last_male=64)}
     forecast = briefly(model, age_groups=groups)
     for measure in [*groups, "working_age", "working_age_share", "births"]:
-        assert yearly_past(forecast, measure).empty
+        assert Forecast._yearly_past(forecast, measure).empty
 
 
 def test_no_line_beside_other_counts_than_the_bundled_ones(model):
-    assert yearly_past(briefly(model.resized(10**7)), "total").empty
+    assert Forecast._yearly_past(briefly(model.resized(10**7)), "total").empty
     changed = load_data("BG")
     changed.arrays["population"] = 1.01 * changed.arrays["population"]
-    assert yearly_past(briefly(fit_model(changed, "thesis")), "total").empty
+    assert Forecast._yearly_past(briefly(fit_model(changed, "thesis")), "total").empty
 
 
 def test_no_line_where_whole_thousands_are_too_coarse():
     forecast = briefly(fit_model(load_data("IS"), "thesis"))
-    assert len(yearly_past(forecast, "total")) == 71
-    assert yearly_past(forecast, "65+").empty
+    assert len(Forecast._yearly_past(forecast, "total")) == 71
+    assert Forecast._yearly_past(forecast, "65+").empty
 
 
 @pytest.mark.parametrize(

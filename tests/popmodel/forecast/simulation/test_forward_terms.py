@@ -10,7 +10,7 @@ from scipy import stats
 
 from popmodel import InputError, simulate
 from popmodel.forecast import FittedModel, expected_population
-from popmodel.forecast.simulation.measures import INDICATORS
+from popmodel.forecast.measures.usual import INDICATORS
 
 COHORT = 100_000
 SEX_RATIO = 1.5

@@ -3,8 +3,8 @@
 import numpy as np
 
 from popmodel import fit_model, load_data, simulate
+from popmodel.forecast.measures.usual import INDICATORS
 from popmodel.forecast.simulation import measures, summaries
-from popmodel.forecast.simulation.measures import INDICATORS
 
 
 def test_a_summary_in_parts_is_numpys_of_the_whole(monkeypatch):

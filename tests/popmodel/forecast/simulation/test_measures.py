@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import popmodel
 from popmodel import InputError, fit_model, life_table, load_data, simulate
 from popmodel.forecast import AgeGroup
-from popmodel.forecast.simulation.measures import INDICATORS, of_ages, of_rates
+from popmodel.forecast.measures.usual import INDICATORS, of_ages, of_rates
 from popmodel.forecast.simulation.summaries import quantiles
 
 SEXES = ("female", "male")

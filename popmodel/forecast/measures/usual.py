@@ -1,6 +1,6 @@
-"""What a forecast reports on: groups of ages and indicators, on its paths and in the data."""
+"""What every forecast reports on: groups of ages and indicators, on its paths and in the data."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -10,8 +10,7 @@ from popmodel._checks import whole_number
 from popmodel._running import compiled, paths_last
 from popmodel._types import FEMALE, MAX_AGE, SEXES, Array
 from popmodel.branching.step import infant_fractions
-from popmodel.errors import InputError, did_you_mean
-from popmodel.forecast.models.base import FittedModel
+from popmodel.errors import InputError
 from popmodel.observed.life_tables import period_life_table
 from popmodel.observed.review import review
 from popmodel.sources import Dataset
@@ -35,9 +34,6 @@ INDICATORS = (*OF_RATES, *OF_AGES)
 EVENTS = ("births", "deaths", "net_migration")
 FLOWS = (*EVENTS, "correction")  # the last only where totals have a break
 OTHER_MEASURES = ("working_age_share", "working_age_ratio", *EVENTS, *INDICATORS)
-_MANY_PATH_YEARS = 3_000_000  # beyond this, memory matters more than an indicator's eighth figure
-
-Rows = slice | Array
 
 
 @dataclass(frozen=True)
@@ -146,12 +142,19 @@ def reported_groups(
 def of_rates(death_rates: Array, fertility_rates: Array) -> dict[str, Array]:
     """Total fertility and each sex's life expectancy at birth, by calendar year and path."""
     indicators = {"total_fertility": fertility_rates.sum(axis=-1)}
-    a0 = paths_last(infant_fractions(death_rates), 1)
-    expectancies = np.empty(a0.shape)
-    _fill_life_expectancies(paths_last(death_rates, 2), a0, expectancies)
+    expectancies = remaining_years(death_rates, 0)
     for index, name in enumerate(LIFE_EXPECTANCIES):
-        indicators[name] = expectancies[:, index]
+        indicators[name] = expectancies[..., index]
     return indicators
+
+
+def remaining_years(death_rates: Array, age: int) -> Array:
+    """Period life expectancy, e(x), by year, path and sex, from rates that go on by age."""
+    a0 = infant_fractions(death_rates) if age == 0 else np.full(death_rates.shape[:-1], 0.5)
+    a0 = paths_last(a0, 1)
+    expectancies = np.empty(a0.shape)
+    _fill_life_expectancies(paths_last(death_rates[..., age:], 2), a0, expectancies)
+    return expectancies.transpose(0, 2, 1)
 
 
 @compiled
@@ -211,95 +214,18 @@ def _fill_of_ages(people: Array, totals: Array, younger: Array, median_age: Arra
             younger[path] += at_age
 
 
-@dataclass(frozen=True)
-class PathRecord:
-    """What is kept of each path as it goes by."""
-
-    base_year: int
-    names: list[str]
-    masks: Array  # by group, and by sex and age end to end
-    sizes: Array  # by group, path and year
-    flows: Array  # by event, path and year
-    indicators: dict[str, Array]  # each by path and year
-    pyramids: dict[int, Array]  # each by path, sex and age
-
-    @classmethod
-    def empty(
-        cls,
-        model: FittedModel,
-        groups: Mapping[str, AgeGroup],
-        paths: int,
-        horizon: int,
-        pyramid_years: Sequence[int],
-        whole: bool,
-        indicators: Sequence[str] = INDICATORS,
-        corrected: bool = False,
-    ) -> "PathRecord":
-        """A record with nothing in it yet. With ``whole``, the pyramids hold whole people."""
-        masks = np.array([group.mask().ravel() for group in groups.values()], float)
-        sizes = np.empty((len(groups), paths, horizon + 1))
-        by_age = paths, *model.population.shape
-        pyramids = {year: np.empty(by_age, np.int64 if whole else float) for year in pyramid_years}
-        flows = np.full((len(EVENTS) + corrected, paths, horizon + 1), np.nan)
-        precision = np.float32 if paths * horizon > _MANY_PATH_YEARS else np.float64
-        by_name = {name: np.empty((paths, horizon + 1), precision) for name in indicators}
-        return cls(model.base_year, list(groups), masks, sizes, flows, by_name, pyramids)
-
-    def fill_rates(self, rows: Rows, t: int, death_rates: Array, fertility: Array) -> None:
-        """Record the rates, by year and path, from the year that is ``t`` after the base year."""
-        for name, values in of_rates(death_rates, fertility).items():
-            self.indicators[name][rows, t : t + len(values)] = values.T
-
-    def fill_events(self, rows: Rows, t: int, *events: Array) -> None:
-        """Record the ``FLOWS``, by path, of the step that ends ``t`` years after the base date."""
-        self.flows[:, rows, t] = events[: len(self.flows)]
-
-    def fill_people(self, rows: Rows, t: int, population: Array) -> None:
-        """Record the population ``t`` years after the base date, by path, sex and age."""
-        people = population.astype(float, copy=False)
-        by_path = people.reshape(-1, self.masks.shape[1])
-        self.sizes[:, rows, t] = self.masks @ by_path.T
-        if "median_age" in self.indicators:
-            for name, values in of_ages(people).items():
-                self.indicators[name][rows, t] = values
-        year = self.base_year + t
-        if year in self.pyramids:
-            self.pyramids[year][rows] = population
-
-    def draws(self) -> dict[str, Array]:
-        """Every measure, by path and year."""
-        draws = dict(zip(self.names, self.sizes, strict=True))
-        if "working_age" in draws:
-            draws |= _working_age_measures(draws["total"], draws["working_age"])
-        draws.update(zip(FLOWS, self.flows, strict=False))
-        for name, values in self.indicators.items():
-            draws.setdefault(name, values)  # a user's age group keeps its name
-        return draws
-
-
-def _working_age_measures(total: Array, working: Array) -> dict[str, Array]:
-    # In place, since a large simulation has no room for more arrays of this size.
-    everyone = np.maximum(total, 1e-300)
-    others = total - working
-    others.clip(min=1, out=others)
-    return {
-        "working_age_share": np.divide(working, everyone, out=everyone),
-        "working_age_ratio": np.divide(working, others, out=others),
-    }
-
-
 def recorded(dataset: Dataset, measure: str, group: AgeGroup | None) -> dict[int, float]:
     """A group's size, or else an indicator, by year. It is NaN where an open age hides it."""
     if group is not None:
-        populations = _by_year(dataset, "population")
+        populations = by_year(dataset, "population")
         return {year: counted_size(people, group) for year, people in populations.items()}
     if measure in OF_AGES:
-        populations = _by_year(dataset, "population")
+        populations = by_year(dataset, "population")
         return {year: float(of_ages(people)[measure]) for year, people in populations.items()}
     if measure == "total_fertility":
-        return {year: rates.sum() for year, rates in _by_year(dataset, "fertility_rate").items()}
+        return {year: rates.sum() for year, rates in by_year(dataset, "fertility_rate").items()}
     if measure in LIFE_EXPECTANCIES:
-        return _life_expectancies(dataset, LIFE_EXPECTANCIES[measure], dataset.years("deaths"))
+        return recorded_expectancies(dataset, LIFE_EXPECTANCIES[measure], dataset.years("deaths"))
     return {}
 
 
@@ -310,10 +236,10 @@ def recorded_vitals(dataset: Dataset, years: Collection[int]) -> dict[str, dict[
     calendar years, or the later one's if the data lack the earlier.
     """
     sound = review(dataset).mended
-    fertility = _by_year(sound, "fertility_rate")
-    deaths = {year: by_age.sum() for year, by_age in _by_year(sound, "deaths").items()}
+    fertility = by_year(sound, "fertility_rate")
+    deaths = {year: by_age.sum() for year, by_age in by_year(sound, "deaths").items()}
     births = {}
-    for year, exposure in _by_year(sound, "exposure").items():
+    for year, exposure in by_year(sound, "exposure").items():
         if year in fertility:
             births[year] = fertility[year][: exposure.shape[-1]] @ exposure[FEMALE]
 
@@ -325,7 +251,7 @@ def recorded_vitals(dataset: Dataset, years: Collection[int]) -> dict[str, dict[
     found = {"births": to_the_date(births), "deaths": to_the_date(deaths)}
     found["total_fertility"] = {year: fertility[year].sum() for year in years if year in fertility}
     for measure, sex in LIFE_EXPECTANCIES.items():
-        found[measure] = _life_expectancies(dataset, sex, [t for t in years if t in deaths])
+        found[measure] = recorded_expectancies(dataset, sex, [t for t in years if t in deaths])
     return found
 
 
@@ -338,23 +264,19 @@ def counted_size(population: Array, group: AgeGroup) -> float:
     return (population * mask[:, : open_age + 1]).sum() if all_in_or_all_out else np.nan
 
 
-def _by_year(dataset: Dataset, quantity: str) -> dict[int, Array]:
+def by_year(dataset: Dataset, quantity: str) -> dict[int, Array]:
+    """A quantity's values, up to each year's own open age."""
     return {year: dataset.values(quantity, year) for year in dataset.years(quantity)}
 
 
-def _life_expectancies(dataset: Dataset, sex: str, years: Collection[int]) -> dict[int, float]:
-    """At birth, in each of these years whose deaths allow a life table."""
+def recorded_expectancies(
+    dataset: Dataset, sex: str, years: Collection[int], age: int = 0
+) -> dict[int, float]:
+    """At an age, in each of these years whose deaths allow a life table."""
     expectancies = {}
     for year in years:
         with suppress(InputError):
-            expectancies[year] = period_life_table(dataset, year, sex).ex[0]
+            table = period_life_table(dataset, year, sex)
+            if age in table.age:
+                expectancies[year] = table.ex[table.age == age][0]
     return expectancies
-
-
-def check_measure(measure: str, measures: Collection[str]) -> None:
-    """Refuse a name that is not one of a forecast's measures."""
-    if measure not in measures:
-        raise InputError(
-            f"There is no measure {measure!r}.{did_you_mean(measure, measures)} "
-            f"This forecast has {', '.join(measures)}."
-        )

@@ -1,0 +1,1 @@
+"""What is measured on each path: in every forecast, and at a user's request."""
