@@ -36,6 +36,11 @@ def first_forecast() -> None:
         python(*FORECAST, NUMBA_CACHE_DIR=empty)
 
 
+def report(*more: str) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        python("-m", "popmodel", "report", "BG", "--out", out, *more)
+
+
 def checks(dataset: Any) -> None:
     from popmodel.observed.review import review
 
@@ -57,6 +62,8 @@ def cases(every: int, more: bool) -> Iterator[Case]:
         yield "with a variant of migration", partial(variants, {"net_migration": {2030: 0}}), 2
         yield "with an official variant", partial(variants, "target"), 2
         yield "the checks of the data", partial(checks, dataset), 3
+        yield "popmodel report BG", report, 2
+        yield "the same with a PDF", partial(report, "--pdf"), 1
     yield "popmodel forecast BG", partial(python, *FORECAST), 3
     yield "the same on a first run", first_forecast, 2
     yield "popmodel lifetable", partial(python, *LIFE_TABLE), 3

@@ -16,6 +16,7 @@ UN_PUBLISHER = "UN World Population Prospects"
 
 OPEN = 999
 """The ``stop`` of an open age group."""
+OWN_TABLE = "the user's own table"  # the publisher of a table that names none
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@
   function prepareDownloads() {
     document.querySelector(".btn-download-pdf-button")?.removeAttribute("target");
     for (const link of document.querySelectorAll(
-      '.btn-download-source-button, a[href$="popmodel.pdf"]:not(.external)',
+      '.btn-download-source-button, .figure-numbers, a[href$="popmodel.pdf"]:not(.external)',
     )) {
       link.download = decodeURIComponent(link.pathname.split("/").pop());
       link.removeAttribute("target");

@@ -104,7 +104,8 @@ def _plain_cells(cell: NotebookNode, references: References) -> Iterator[Noteboo
     metadata: dict[str, Any] = _FOLDED if folded else {}
     cell.metadata = {"tags": ["parameters"]} if has_tag(cell, "parameters") else metadata
     for output in cell.outputs:
-        output.get("data", {}).pop("application/pdf", None)
+        for only_for_the_book in ("application/pdf", "text/csv"):
+            output.get("data", {}).pop(only_for_the_book, None)
         output.get("metadata", {}).pop("slider", None)  # its still figure stays
     yield cell
     if captioned:

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
+from popbook.page.figure_numbers import offer_numbers
 from popbook.page.markdown import Markdown, say
 from popmodel.forecast.simulation.totals import BUNDLED, Totals, has_bundled_totals, read_totals
 from popmodel.plots import use_style
@@ -41,6 +42,7 @@ def start_chapter(country: str, data: DataPaths = None) -> Dataset:
 
     use_style()
     set_matplotlib_formats("svg", "pdf")
+    offer_numbers()
     if "inline" in plt.get_backend():  # which draws each figure once unseen, through this hook
         plt.close(plt.figure())  # the first figure installs it
         plt.uninstall_repl_displayhook()

@@ -1,5 +1,6 @@
 """The sections that say how far a forecast can be trusted, and where it came from."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from functools import partial
@@ -18,13 +19,17 @@ from popmodel.forecast.simulation.knowledge import in_words, is_stale, knowledge
 from popmodel.observed.counts import as_known_in
 from popmodel.observed.review import review
 from popmodel.sources import bundled_countries
-from poptables.table import JULY
+from poptables.table import JULY, OWN_TABLE
 
 RIVALS = {"straight line": "Straight line", "Hamilton-Perry": "Cohort ratios"}
 _OURS = "This model"
 _FEW_PATHS = 1000
 _MOST_REMARKS = 12
-_QUANTITIES = {"exposure": "years lived", "fertility_rate": "fertility"}
+_QUANTITIES = {
+    "exposure": "years lived",
+    "fertility_rate": "fertility",
+    "death_rate": "death rates",
+}
 _FLAGS = {"measures": "measure"}
 _WITH_COMMAS = ("sources", "regions", "pyramid_years")
 # These are said in other words, or in other sections.
@@ -119,8 +124,8 @@ def record_in_words(subject: Subject, place: str) -> str:
         text += f", against {words.listed(f'{x} for {rivals[k]}' for k, x in errors.items())}"
     better = [k for k, x in errors.items() if x != ours and tests[k].mean() < tests[_OURS].mean()]
     verdict = f" So {words.listed(rivals[k] for k in better)} did better here." if better else ""
-    how_often = {0: "none of them", many: "both" if many == 2 else "all of them"}.get(held, held)
-    holding = f"held the true number in {how_often}"
+    how_many = {0: "none", many: "both" if many == 2 else "all"}.get(held, held)
+    holding = f"held the true number in {how_many} of them"
     if many == 1:
         holding = f"{'held' if held else 'missed'} the true number"
     return f"{text}.{verdict} Its {range_heading(subject.whole)} {holding}."
@@ -170,7 +175,7 @@ def track_record(subject: Subject) -> Html:
         if tests_of(subject, subject.name, measure).empty
     ]
     limits = [
-        "So few tests, on overlapping years, are only a rough guide."
+        "The tests are few, and their years overlap, so they are only a rough guide."
         if len(ours) > 1
         else "One test says little.",
         f"There was no test for {words.listed(untested)}." if untested else "",
@@ -188,7 +193,7 @@ def track_record(subject: Subject) -> Html:
         "The population as dots, with a line and a band that start from it for each past forecast.",
         figures.svg(draw, figures.TALL),
     )
-    credit = words.without_folders(forecast._dataset.credit())
+    credit = words.credit(forecast).partition("; with totals")[0]
     caption = f"Forecasts made as if in the past. Source: our tests, on data from {credit}."
     return joined(
         [
@@ -264,11 +269,11 @@ def data_sources(forecast: Forecast) -> list[str]:
     holds: dict[str, list[str]] = {}
     for quantity, origin in dataset.origins.items():
         own = dataset.years(quantity)
-        span = f"{own[0]} to {own[-1]}" if len(own) > 1 else "".join(map(str, own))
+        span = f" ({own[0]} to {own[-1]})" if len(own) > 1 else f" ({own[0]})" if own else ""
         label = _QUANTITIES.get(quantity, quantity.replace("_", " "))
-        is_named = origin.modelled or origin.file in origin.publisher
-        name = origin.publisher if is_named else f"{origin.publisher}, in {origin.file}"
-        holds.setdefault(name, []).append(f"{label} ({span})")
+        name = origin.publisher.replace(OWN_TABLE, "the author's table")
+        name += f", in {origin.file}" * (not origin.modelled)
+        holds.setdefault(name, []).append(label + span)
     lines = [f"{name}: {words.listed(each)}." for name, each in holds.items()]
     if totals := forecast._steering.totals:
         lines.append(f"{totals.credit}: newer totals.")
@@ -291,9 +296,14 @@ def sources(subject: Subject, command: str) -> Html:
             tag("h2", "Sources"),
             bullets(data_sources(subject.whole)),
             paragraph(made, again),
-            tag("pre", tag("code", command)),
+            tag("pre", tag("code", *_unbroken(command))),
         ]
     )
+
+
+def _unbroken(command: str) -> list[str]:
+    """So that no line ends within a flag."""
+    return [tag("span", x) if x.strip() else x for x in re.split("( )", command)]
 
 
 def command_for(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> str:

@@ -21,11 +21,12 @@ _MODELS = {
     "thesis": "The model is that of the thesis behind popmodel. It learns how fertility and "
     "mortality have moved here. In tests on many countries its ranges were much too narrow.",
 }
+_CLEAR_OF_THE_HORIZON = 5  # years
 _CHANCES = {"branching": "the chance in each life"}
 
 
 def source(forecast: Forecast) -> str:
-    return f"Source: this forecast, on data from {words.without_folders(forecast.credit())}."
+    return f"Source: this forecast, on data from {words.credit(forecast)}."
 
 
 def range_heading(forecast: Forecast) -> str:
@@ -80,7 +81,10 @@ def _direction(forecast: Forecast) -> str:
     last = forecast.draws["total"][:, -1]
     larger, smaller = (last > start).mean(), (last < start).mean()
     way = "larger" if larger > smaller else "smaller"
-    return f"The population is then {way} than it was {when} in {futures(max(larger, smaller))}."
+    return (
+        f"The population is {way} in {forecast.years[-1]} than it was {when} in "
+        f"{futures(max(larger, smaller))}."
+    )
 
 
 def _measure(forecast: Forecast, measure: str) -> str:
@@ -110,12 +114,13 @@ def past(subject: Subject) -> Html:
     )
     if Estimate.of(forecast, "total").is_certain:
         reading = ""
+    peak = _peak(forecast, "total", asked=False)
     is_told = any(name != "total" for name in subject.asked)
     caption = f"People on {forecast.model.dataset.reference_date}. {source(forecast)}"
     return joined(
         [
             tag("h2", "The past and the future"),
-            paragraph(_recent(forecast), _peak(forecast, "total"), _direction(forecast) * is_told),
+            paragraph(_recent(forecast), peak, _direction(forecast) * is_told),
             figure(caption, drawing, kind="wide"),
             paragraph(_correction(forecast), reading),
         ]
@@ -150,22 +155,26 @@ def _recent(forecast: Forecast) -> str:
     return f"The population {verb} from {then} in {year} to {now} in {first}."
 
 
-def _peak(forecast: Forecast, measure: str) -> str:
+def _peak(forecast: Forecast, measure: str, asked: bool = True) -> str:
+    """Unless asked, it speaks only of a peak that is well before the horizon."""
     first, last = forecast.years[[0, -1]].tolist()
     record = forecast._past(measure).loc[: first - 1]
     peaks = peak_years(record, forecast.years, forecast.draws[measure])
     middle = np.quantile(peaks, 0.5, method="nearest")
+    if not asked and middle > max(last - _CLEAR_OF_THE_HORIZON, first):
+        return ""
     if np.isinf(middle):
         return f"It is at its highest in {last} in {futures(np.isinf(peaks).mean())}."
     if middle > first:
         return (
-            f"It has passed a peak by {last} in {futures(np.isfinite(peaks).mean())}, and in half "
-            f"of them all the peak comes in {middle:.0f} or earlier."
+            f"Its highest point comes before {last} in {futures(np.isfinite(peaks).mean())}, and "
+            f"the middle forecast of that year is {middle:.0f}."
         )
     highest = record.get(int(middle), start_of(forecast, measure)[1])
     return (
         f"Its highest in the data is {Estimate.of(forecast, measure).number(highest)}, in "
-        f"{middle:.0f}. It stays below that to {last} in {futures((peaks <= first).mean())}."
+        f"{middle:.0f}. It stays at or below that until {last} in "
+        f"{futures((peaks <= first).mean())}."
     )
 
 

@@ -42,7 +42,7 @@ AGE_GROUPS["100+"] = AgeGroup(100, MAX_AGE)
 _BY_AGE = {
     f" {sex} {ages}": Ages(group, sex) for sex in SEXES for ages, group in AGE_GROUPS.items()
 }
-_TEST_PATHS = 2000
+_TEST_PATHS = 1000
 _MOST_STARTS = 6
 _YEARS_APART = 5
 _LEAST_HISTORY = 10  # which the simple rivals need too

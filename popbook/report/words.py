@@ -15,6 +15,7 @@ from popmodel.forecast import Forecast
 from popmodel.forecast.measures.people import WeightedSum
 from popmodel.forecast.simulation.summaries import summarise
 from popmodel.plots import rounded_people
+from poptables.table import OWN_TABLE
 
 # Each usual measure's title and unit.
 _MEASURES = {
@@ -155,10 +156,18 @@ def without_folders(text: str) -> str:
     return _without_folders(text)
 
 
+def credit(forecast: Forecast) -> str:
+    """The publishers. A table that names none is known by its file."""
+    origins = forecast._dataset.origins.values()
+    files = dict.fromkeys(each.file for each in origins if OWN_TABLE in each.publisher)
+    return without_folders(forecast.credit().replace(OWN_TABLE, listed(files or [OWN_TABLE])))
+
+
 def for_lay_readers(remark: str) -> str:
     """One of the model's notes, without the names that only a program needs."""
     for measure in _ASSUMED:
         remark = remark.replace(measure, within(_MEASURES[measure][0]))
+    remark = remark.replace("the baseline's", "the main forecast's")
     return re.sub(r"\bpaths\b", "simulated futures", without_folders(remark))
 
 

@@ -228,7 +228,7 @@ def _fill(sheet: Any, table: pd.DataFrame, number_format: str) -> None:
     for number, (heading, values) in enumerate(table.items(), 1):
         is_text = not pd.api.types.is_numeric_dtype(values)
         longest = max(len(str(x)) for x in values.unique()) if is_text else 11
-        width = min(max(longest, len(str(heading)) + 2) + 2, _WIDEST)
+        width = min(max(longest, len(str(heading)) + 4) + 2, _WIDEST)
         sheet.column_dimensions[get_column_letter(number)].width = width + 60 * (
             heading == "Remark"
         )
@@ -238,7 +238,9 @@ def _fill(sheet: Any, table: pd.DataFrame, number_format: str) -> None:
     sheet.page_setup.fitToHeight, sheet.page_setup.orientation = 0, "landscape"
 
     header = [_cell(sheet, heading, "0") for heading in table]
-    for cell in header:
+    for cell, (_, values) in zip(header, table.items(), strict=True):
+        if pd.api.types.is_numeric_dtype(values):
+            cell.alignment = Alignment(horizontal="right", indent=2)  # clear of the filter's arrow
         cell.font = Font(name="Calibri", size=11, bold=True)
     sheet.append(header)
     is_whole = [heading in _YEARS for heading in table]

@@ -3,6 +3,7 @@
 from nbformat import NotebookNode
 
 from popbook.notebooks.prose import has_tag, setup_position
+from popbook.page.figure_numbers import CSV
 from popbook.page.setup import THIS_RUN
 from popmodel.errors import BuildError
 
@@ -54,3 +55,14 @@ def caption_tables(notebook: NotebookNode, chapter: str) -> None:
         caption = " ".join(options["caption"].split())
         opening = f":::{{table}} {caption}\n:name: {options['name']}"
         tables[0].data[_MARKDOWN] = f"{opening}\n\n{_markdown(tables[0])}\n:::"
+
+
+def figure_tables(notebook: NotebookNode) -> dict[str, str]:
+    """The numbers of each captioned figure as CSV, by the figure's name."""
+    tables = {}
+    for cell in notebook.cells:
+        name = cell.metadata.get("mystnb", {}).get("figure", {}).get("name")
+        for output in cell.get("outputs", []):
+            if name and CSV in output.get("data", {}):
+                tables[name] = output.data[CSV]
+    return tables

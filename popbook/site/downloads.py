@@ -12,18 +12,21 @@ from nbformat import NotebookNode
 from popbook.notebooks.chapters import Chapter
 from popbook.notebooks.references import book_references
 from popbook.notebooks.standalone import portable, standalone
+from popbook.site.cells import figure_tables
 from popbook.site.install import PDF
 
 
 def add_downloads(
     root: Path, notebooks: Mapping[Chapter, NotebookNode], pdf: Path | None, html: Path
 ) -> None:
-    """Put notebooks that run by themselves, and the PDF, where the buttons point."""
+    """Put notebooks that run by themselves, figures' numbers and the PDF where links point."""
     references = book_references(root)
     for chapter, notebook in notebooks.items():
         plain = standalone(chapter, notebook, references)
         download = html / "_sources" / chapter.path.with_suffix(".ipynb")
         nbformat.write(portable(plain, chapter.defaults()), download)
+        for name, table in figure_tables(notebook).items():
+            (html / "_sources" / f"{name}.csv").write_bytes(table.encode())
     files = [path for path in (html / "_sources").rglob("*") if path.is_file()]
     if pdf:
         files.append(shutil.copyfile(pdf, html / PDF))

@@ -13,7 +13,7 @@ from nbformat import NotebookNode
 from popbook.notebooks.chapters import Chapter
 from popbook.notebooks.prose import filled_in
 from popbook.page.catalogue import code_reference
-from popbook.site.cells import caption_tables, fold_set_up
+from popbook.site.cells import caption_tables, figure_tables, fold_set_up
 from popmodel.errors import InputError
 
 _CODE_REFERENCE = re.compile(r"^```\{code-reference\} ([\w.]+)\n```$", re.M)
@@ -55,6 +55,8 @@ def stage(
     leftovers = shutil.ignore_patterns("*.ipynb", ".*", "__pycache__")
     shutil.copytree(root / "book", folder, ignore=leftovers, copy_function=shutil.copyfile)
     (folder / "_toc.yml").write_text(_without_prefix(root / "_toc.yml"), encoding="utf-8")
+    with_numbers = [name for notebook in notebooks.values() for name in figure_tables(notebook)]
+    settings["sphinx"]["config"]["html_context"]["figures_with_numbers"] = with_numbers
     (folder / "_config.yml").write_text(yaml.safe_dump(settings), encoding="utf-8")
     for chapter, notebook in notebooks.items():
         source = folder / chapter.path

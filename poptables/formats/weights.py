@@ -12,6 +12,7 @@ from poptables.errors import InputError
 from poptables.reading.numbers import NumberStyle, is_missing, is_number
 from poptables.reading.sheets import (
     OLD_WORKBOOK,
+    Row,
     Sheet,
     cell,
     delimited_sheet,
@@ -58,11 +59,13 @@ def read_weights(given: Path | pd.DataFrame) -> Weights:
     header, body = sheet.rows[tops[0]][1], sheet.rows[tops[0] + 1 :]
     age, sex, year = (_column(header, name) for name in ("age", "sex", "year"))
     assert age is not None
-    columns = _columns_of_numbers(sheet, header, {age, sex, year})
+    labels = {age, sex, year}
+    of_text = [k for k in range(len(header)) if k not in labels and _is_text(body, k)]
+    columns = _columns_of_numbers(sheet, header, {*labels, *of_text})
     style = NumberStyle.of(_bare(each) for _, cells in body for each in cells)
 
     found = []
-    notes = set()
+    notes = {f"Its column {header[k]!r} has no numbers, and is not used." for k in of_text}
     for number, cells in body:
         ages = parse_ages(cell(cells, age))
         whose = None if sex is None else parse_sex(cell(cells, sex))
@@ -104,6 +107,11 @@ def _sheet(given: Path | pd.DataFrame) -> Sheet:
 
 def _column(header: Sequence[Any], meaning: str) -> int | None:
     return next((k for k, heading in enumerate(header) if means(heading, meaning)), None)
+
+
+def _is_text(body: Sequence[Row], column: int) -> bool:
+    filled = [cell(cells, column) for _, cells in body if not is_missing(cell(cells, column))]
+    return bool(filled) and not any(is_number(_bare(each)) for each in filled)
 
 
 def _columns_of_numbers(

@@ -81,7 +81,7 @@ def first_lines(file: UserFile, delimiter: str) -> Iterator[list[str]]:
 def delimited_sheet(file: UserFile) -> Sheet:
     """Split at the mark that sets numbers apart in most lines, or else at spaces."""
     step = len(file.lines) // 200 + 1
-    lines = [line[:20_000] for _, line in file.lines[::step]]
+    lines = [line[:20_000].replace("%", "") for _, line in file.lines[::step]]
     scores = {}
     for delimiter in DELIMITERS:
         rows = (next(csv.reader([line], delimiter=delimiter)) for line in lines)

@@ -1,5 +1,6 @@
 """The web pages' buttons and links. ``_static/popmodel.js`` makes the downloads save a file."""
 
+from html import escape
 from typing import Any
 
 from docutils import nodes
@@ -24,6 +25,19 @@ def _link_to_pdf(app: Sphinx, doctree: nodes.document, docname: str) -> None:
         if target == _HOW_TO_GET_THE_PDF:
             link.attributes.pop("refid", None)
             link["refuri"] = relative_uri(app.builder.get_target_uri(docname), PDF)
+
+
+def _link_to_numbers(app: Sphinx, doctree: nodes.document, docname: str) -> None:
+    """A caption ends in a link to its figure's numbers."""
+    if app.builder.name != "html":
+        return
+    offered = app.config.html_context.get("figures_with_numbers", ())
+    for figure in doctree.findall(nodes.figure):
+        caption = figure.next_node(nodes.caption)
+        for name in set(figure["names"]).intersection(offered) if caption else ():
+            address = relative_uri(app.builder.get_target_uri(docname), f"_sources/{name}.csv")
+            link = f' <a class="figure-numbers" href="{escape(address)}" download>Numbers (CSV)</a>'
+            caption += nodes.raw("", link, format="html")
 
 
 def _button(url: str, text: str, tooltip: str, icon: str, label: str) -> dict[str, str]:
@@ -64,4 +78,5 @@ def _edit_page(app: Sphinx, page: str, template: str, context: dict[str, Any], _
 def connect(app: Sphinx) -> None:
     """Join Sphinx's events."""
     app.connect("doctree-resolved", _link_to_pdf)
+    app.connect("doctree-resolved", _link_to_numbers)
     app.connect("html-page-context", _edit_page, priority=900)

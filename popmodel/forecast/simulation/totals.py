@@ -19,6 +19,7 @@ from poptables.folders import BUNDLE
 from poptables.formats.totals import COLUMNS, Total, ages_of
 from poptables.reading.hints import Source, as_source, exists
 from poptables.reading.labels import NEW_YEAR
+from poptables.table import OWN_TABLE
 
 BUNDLED = "bundled"
 _BUNDLED_CREDIT = "the National Statistical Institute of Bulgaria"
@@ -84,7 +85,7 @@ def read_totals(given: TotalsLike) -> Totals | None:
         given = pd.DataFrame(given)
     source = as_source(given)
     cells, notes = find_totals(source)
-    credit = "the user's own table" if isinstance(source.data, pd.DataFrame) else source.data.name
+    credit = OWN_TABLE if isinstance(source.data, pd.DataFrame) else source.data.name
     return Totals(str(Source(source.data)), credit, tuple(cells), tuple(notes))
 
 

@@ -27,7 +27,7 @@ from poptables.reading.labels import (
 )
 from poptables.reading.vocabulary import phrase_pattern
 from poptables.reading.words import TOTAL, folded, mentions
-from poptables.table import UnusableFile
+from poptables.table import OWN_TABLE, UnusableFile
 
 MID_YEAR = "mid-year population"
 _OLDEST_MOTHERS = 60
@@ -37,7 +37,7 @@ _AS_A_RATE = {"deaths": "death_rate", "births": "fertility_rate"}
 class Publisher(NamedTuple):
     """A row of ``data/publishers.csv``: the ``signs`` of its files, and what they leave unsaid."""
 
-    publisher: str = "the user's own table"
+    publisher: str = OWN_TABLE
     signs: str = ""
     country: str = ""
     day: str = ""
