@@ -93,7 +93,8 @@ def _drawn(artist: Artist, ax: Axes) -> Iterator[tuple[str, _Columns]]:
         corners = np.asarray(artist.get_coordinates())
         centres = (corners[:-1, :-1] + corners[1:, 1:]) / 2
         yield "map", _points(centres) | {"value": artist.get_array()}
-    elif isinstance(artist, AxesImage) and np.ndim(cells := np.ma.asarray(artist.get_array())) == 2:
+    elif isinstance(artist, AxesImage) and len(artist.get_shape()) == 2:
+        cells: Any = artist.get_array()
         left, right, bottom, top = artist.get_extent()
         first, last = (top, bottom) if artist.origin == "upper" else (bottom, top)
         x = np.linspace(left, right, 2 * cells.shape[1] + 1)[1::2]
