@@ -51,6 +51,10 @@ class Country:
     code: str
     name: str
     local_code: str = field(default="", repr=False)
+    # The labels of the places that contain it, as the file writes them, nearest first.
+    _within: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+    # The codes that it had in earlier years.
+    _former_codes: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Country) and self._identity == other._identity
@@ -108,6 +112,11 @@ def is_country(place: Country) -> bool:
     return place.code in _listed() and place.name != place.code
 
 
+def local_codes(place: Country) -> set[str]:
+    """The codes that a place has or had in the user's files, in lower case."""
+    return {code.casefold() for code in (place.local_code, *place._former_codes) if code}
+
+
 def identify_together(
     names: Sequence[str], headed_country: bool, size: Callable[[str], float]
 ) -> dict[str, Country]:
@@ -139,9 +148,7 @@ def choose_country(query: str, available: Collection[Country], where: str) -> Co
     exact = [each for each in available if written in (each.code.casefold(), each.name.casefold())]
     exact = exact or [each for each in available if each == identify(query)]
     exact = exact or [each for each in available if _is_named_after(each, identify(query))]
-    exact = exact or [
-        each for each in available if written and written == each.local_code.casefold()
-    ]
+    exact = exact or [each for each in available if written in local_codes(each)]
     if exact:
         return exact[0]
     namesakes = [each.name for each in available if each.name.casefold().startswith(f"{written} (")]

@@ -1,10 +1,11 @@
 """What a reader hands over: one quantity for one country, in the file's own age groups."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from poptables.countries import Country
+from poptables.countries import Country, is_country
 from poptables.errors import InputError
 
 JANUARY = "1 January"
@@ -112,6 +113,36 @@ class Table:
     strict: bool = False
     understood: str = ""
     reference_date: str | None = None
+
+
+def tables_by_place(tables: Sequence[Table]) -> dict[Country, list[Table]]:
+    """The tables that name a place, under all that any of them knows of it."""
+    places = [table.country for table in tables if table.country]
+    coded = {place: place for place in places if place.code != place.name}
+    by_name = defaultdict(list)
+    for place in coded:
+        if not is_country(place):
+            by_name[place.name.casefold()].append(place)
+    by_place = defaultdict(list)
+    for table in tables:
+        if table.country:
+            place = table.country
+            namesakes = by_name[place.name.casefold()] if place.code == place.name else []
+            by_place[namesakes[0] if len(namesakes) == 1 else coded.get(place, place)].append(table)
+    known = {_in_full(place, each): each for place, each in by_place.items()}
+    return {place: [replace(t, country=place) for t in each] for place, each in known.items()}
+
+
+def _in_full(place: Country, tables: Sequence[Table]) -> Country:
+    """One file may give a region's code, and another its parents."""
+    versions = [place, *(table.country for table in tables if table.country)]
+    codes = [each.local_code for each in versions if each.local_code]
+    if place.code != place.name and not is_country(place):
+        codes.append(place.code)
+    former = dict.fromkeys(code for each in versions for code in each._former_codes)
+    within = max((each._within for each in versions), key=len)
+    code = codes[0] if codes else ""
+    return replace(place, local_code=code, _within=within, _former_codes=tuple(former))
 
 
 class UnusableFile(InputError):

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +16,7 @@ from popmodel.sources.treatments import Treatments, treated
 from poptables.countries import Country, choose_country, eurostat_code, identify, is_country
 from poptables.files import DataPaths, as_sources, describe, find_tables
 from poptables.reading.words import is_total
-from poptables.table import JANUARY, JULY, Table
+from poptables.table import JANUARY, JULY, Table, tables_by_place
 
 _FEWEST_YEARS = 4  # that a forecast needs of each quantity
 _log = logging.getLogger("popmodel")
@@ -168,20 +167,7 @@ def _by_place(tables: list[Table], names: list[str]) -> dict[Country, list[Table
 
 def named_places(tables: Sequence[Table]) -> dict[Country, list[Table]]:
     """The tables of each place. A region may have its code in one file, and its name in another."""
-    places = [table.country for table in tables if table.country]
-    coded = {place: place for place in places if place.code != place.name}
-    by_name = defaultdict(list)
-    for place in coded:
-        if not is_country(place):
-            by_name[place.name.casefold()].append(place)
-    by_place = defaultdict(list)
-    for table in tables:
-        if table.country:
-            place = table.country
-            namesakes = by_name[place.name.casefold()] if place.code == place.name else []
-            place = namesakes[0] if len(namesakes) == 1 else coded.get(place, place)
-            by_place[place].append(replace(table, country=place))
-    return dict(by_place)
+    return tables_by_place(tables)
 
 
 def assemble_own(place: Country, tables: Sequence[Table]) -> Dataset:

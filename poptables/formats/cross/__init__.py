@@ -2,5 +2,6 @@
 
 ``grid`` finds which columns hold labels and which numbers. ``layout`` gives a meaning to each
 column (``header``) and each row (``stub``, ``sections``). ``choices`` leaves one number for each
-place, year, sex and age. ``cells`` reads them, in the light of what the titles say (``context``).
+place (``places``), year, sex and age. ``cells`` reads them, in the light of what the titles say
+(``context``).
 """

@@ -1,57 +1,16 @@
 """Dimensions other than year, sex and age: one may be the place, and the rest give their total."""
 
-import re
 from collections import defaultdict
-from dataclasses import dataclass, field
 
 from poptables.countries import identify, is_country
 from poptables.errors import InputError
-from poptables.formats.cross.grid import dimension_of
-from poptables.formats.cross.lines import SECTION, Layout, Line
+from poptables.formats.cross.lines import SECTION, Axis, Layout, Line
+from poptables.formats.cross.places import find_places
 from poptables.reading.hints import Source
 from poptables.reading.labels import OTHER, Meaning
 from poptables.reading.numbers import is_number
 from poptables.reading.vocabulary import remembered
 from poptables.reading.words import TOTAL, folded, is_total, means, mentions
-
-_CODE_BEFORE = re.compile(
-    r"^\.*(?:[A-Z]{0,3}\d[\w.]*|[A-Z]{2,3}(?=:))(?: - |: ?| )(?=[^\W\d])|^\.+"
-)
-
-
-@dataclass
-class Axis:
-    """All of a sheet's rows, or all of its columns, each with the index of its block."""
-
-    lines: list[tuple[int, Line]]
-    headings: dict[int, str]
-    place: int | None = None
-    constants: list[str] = field(default_factory=list)
-    code: int | None = None  # the column of the places' codes
-
-    def labels(self, dimension: int) -> list[str]:
-        return list(dict.fromkeys(line.others.get(dimension, "") for _, line in self.lines))
-
-    def dimensions(self) -> list[int]:
-        found = {dimension: None for _, line in self.lines for dimension in line.others}
-        return [dimension for dimension in found if dimension != self.place]
-
-    def place_of(self, line: Line) -> str:
-        return "" if self.place is None else line.others.get(self.place, "")
-
-    def keep(self, dimension: int, labels: set[str], of: Meaning | None = None) -> None:
-        """Keep only the lines with these labels, or do so for the quantity ``of`` one line."""
-        self.lines = [
-            (block, line)
-            for block, line in self.lines
-            if line.others.get(dimension, "") in labels
-            or (of is not None and line.meaning.quantities != of.quantities)
-        ]
-
-
-def place_name(label: str) -> str:
-    """A place's name without the code before it, as in "00 Sweden"."""
-    return _CODE_BEFORE.sub("", label).strip() or label
 
 
 def choose(layout: Layout, source: Source) -> tuple[Axis, Axis]:
@@ -66,7 +25,7 @@ def choose(layout: Layout, source: Source) -> tuple[Axis, Axis]:
     if any(line.meaning.quantities for _, line in columns.lines):
         columns.lines = [pair for pair in columns.lines if not _is_stray(pair[1].meaning)]
     _select(layout, source, rows, columns)
-    rows.place = _named_place(layout, rows)
+    find_places(layout, rows)
     for axis in (rows, columns):
         while clash := _clash(layout, axis):
             _resolve(layout, source, axis, clash, may_be_place=rows.place is None)
@@ -110,67 +69,6 @@ def _select(layout: Layout, source: Source, *axes: Axis) -> None:
             raise InputError(f"{layout.sheet.title} has no label {wanted!r} to select.")
         axis, dimension, label = matches[0]
         axis.keep(dimension, {label})
-
-
-def _named_place(layout: Layout, rows: Axis) -> int | None:
-    """Of the columns that are headed as places, the finest; and names rather than codes."""
-    labels = {
-        column: rows.labels(column)
-        for column in layout.grid.labels
-        if dimension_of(rows.headings[column]) in ("country", "region")
-    }
-    for column, found in list(labels.items()):
-        beside = column + 1
-        if all(mentions(label, "not_where_or_when", "total") for label in found) and found[1:]:
-            del labels[column]  # such as urban and rural
-        elif rows.headings.get(beside) == "" and len(rows.labels(beside)) == len(found) > 1:
-            labels[beside] = rows.labels(beside)  # names beside their codes
-    if layout.own:
-        exact = [column for column in labels if means(rows.headings[column], "country", "region")]
-        labels = {
-            column: labels[column] for column in exact or labels if exact or labels[column][1:]
-        }
-    if not labels:
-        return None
-    finest = max(map(len, labels.values()))
-    fine = [column for column in labels if len(labels[column]) >= 0.9 * finest]
-    best = max(fine, key=lambda column: sum(map(str.isalpha, "".join(labels[column]))))
-    _tell_namesakes_apart(rows, best, max(labels, key=lambda column: len(labels[column])))
-    rows.code = next((each for each in layout.grid.labels if _are_codes(rows, each, best)), None)
-    # Two codes that follow one another are one place's old and new.
-    if rows.code is not None and _overlap(rows, best):
-        _tell_namesakes_apart(rows, best, rows.code)
-    for _, line in rows.lines:
-        if not line.others[best]:
-            raise InputError(f"{layout.sheet.place(line.at, best)}: the country is empty.")
-    return best
-
-
-def _are_codes(rows: Axis, column: int, names: int) -> bool:
-    """Whether a column is headed as the places' codes, and each code has just one name."""
-    heading = rows.headings[column]
-    of_places = means(heading, "code") or dimension_of(heading) in ("country", "region")
-    if column == names or not (of_places and mentions(heading, "code")):
-        return False
-    pairs = {(line.others[column], line.others[names]) for _, line in rows.lines}
-    codes = {code for code, _ in pairs}
-    numbers_rows = 2 * len(codes) > len(rows.lines)
-    return len(pairs) == len(codes) and "" not in codes and not numbers_rows
-
-
-def _overlap(rows: Axis, name: int) -> bool:
-    """Whether two rows have the same name, year, sex and age."""
-    keys = {(block, line.others[name], line.meaning) for block, line in rows.lines}
-    return len(keys) < len(rows.lines)
-
-
-def _tell_namesakes_apart(rows: Axis, name: int, code: int) -> None:
-    codes = defaultdict(set)
-    for _, line in rows.lines:
-        codes[line.others[name]].add(line.others[code])
-    for _, line in rows.lines:
-        if len(codes[line.others[name]]) > 1:
-            line.others[name] += f" ({line.others[code]})"
 
 
 @remembered

@@ -1,5 +1,6 @@
 """Where a sheet has its ages, its other labels and its numbers."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, islice, pairwise
@@ -8,13 +9,15 @@ from typing import Any
 from poptables.reading.labels import QUANTITIES, read_label
 from poptables.reading.numbers import is_missing, is_number
 from poptables.reading.sheets import Row, Sheet, cell
-from poptables.reading.vocabulary import remembered
+from poptables.reading.vocabulary import remembered, words_for
 from poptables.reading.words import TOTAL, folded, is_total, means, mentions, parse_ages, parse_year
 from poptables.table import ALL_AGES, Ages, UnusableFile
 
 MOST_CELLS = 20_000_000
 _HEADER_ROWS = 100  # how far down a header may be
 _SAMPLE = 300  # the distinct cells by which a column is judged
+_PARENT = re.compile(r"(?:grand ?)?parents?|part of|belongs to|within|member of|contained in")
+_LEVEL = re.compile(r"(?:nuts|itl|lau|adm|admin)(?: level)? ?(\d)|lau|itl")
 
 
 @dataclass(frozen=True)
@@ -119,6 +122,27 @@ def dimension_of(heading: object) -> str | None:
         return "region"
     names = ("sex", "year", "country", "region")
     return next((name for name in names if mentions(heading, name)), None)
+
+
+@remembered
+def place_words(heading: str) -> str:
+    """A heading without its words for a name or a code: "district" of "District code"."""
+    words = " ".join(re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
+    if level := _LEVEL.search(words):  # NUTS is a word for a code too
+        return level[0] if not place_words(words.replace(level[0], "")) else words
+    return " ".join(words_for("code", "name").sub(" ", words).split())
+
+
+def heads_parents(heading: str) -> bool:
+    """Whether a heading is such as "Part of" or "parent_region_code"."""
+    rest, found = _PARENT.subn("", place_words(heading))
+    return bool(found) and (not rest.strip() or means(rest, "country", "region"))
+
+
+def level_of(heading: str) -> int | None:
+    """The number in a heading such as NUTS2. Local units come after every NUTS level."""
+    found = _LEVEL.fullmatch(place_words(heading))
+    return int(found[1] or 0) + 4 * found[0].startswith("lau") if found else None
 
 
 def texts(cells: Sequence[Any]) -> list[str]:
@@ -331,6 +355,8 @@ def _heads_values(heading: str) -> bool:
 def _holds_values(heading: str, sample: list[Any], after_the_keys: bool) -> bool:
     """Numbers under a heading that we do not know are codes if they come before the keys."""
     if means(heading, "power_of_ten", "code"):
+        return False
+    if heads_parents(heading) or level_of(heading) is not None:
         return False
     if dimension_of(heading) in ("country", "region"):
         is_a_place = len(heading.split()) > 1 and "code" not in folded(heading)  # "Cook County"

@@ -49,6 +49,45 @@ class Layout:
     notes: list[str] = field(default_factory=list)
 
 
+class Region(NamedTuple):
+    """What other columns say of a place: its codes, the latest last; and what it lies within."""
+
+    codes: tuple[str, ...] = ()
+    within: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass
+class Axis:
+    """All of a sheet's rows, or all of its columns, each with the index of its block."""
+
+    lines: list[tuple[int, Line]]
+    headings: dict[int, str]
+    place: int | None = None
+    constants: list[str] = field(default_factory=list)
+    about_places: list[int] = field(default_factory=list)  # the columns of codes and parents
+    regions: dict[str, Region] = field(default_factory=dict)  # by the label of each place
+
+    def labels(self, dimension: int) -> list[str]:
+        return list(dict.fromkeys(line.others.get(dimension, "") for _, line in self.lines))
+
+    def dimensions(self) -> list[int]:
+        found = {dimension: None for _, line in self.lines for dimension in line.others}
+        return [dimension for dimension in found if dimension != self.place]
+
+    def place_of(self, line: Line) -> str:
+        return "" if self.place is None else line.others.get(self.place, "")
+
+    def keep(self, dimension: int, labels: set[str], of: Meaning | None = None) -> None:
+        """Keep only the lines with these labels, or do so for the quantity ``of`` one line."""
+        self.lines = [
+            (block, line)
+            for block, line in self.lines
+            if line.others.get(dimension, "") in labels
+            or (of is not None and line.meaning.quantities != of.quantities)
+        ]
+
+
 def is_footnote(text: str) -> bool:
     """Whether a line comments on a table, where a title or a label would describe it."""
     words = text.split()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import Any
 
 from poptables.errors import InputError
@@ -30,6 +30,9 @@ class Stub:
         self._keys = {name: column for name, column in keys.items() if column is not None}
         self._columns = {*self._keys.values(), *grid.labels}
         self._sparse = [each for each in self._columns - {age} if _omits_repeats(data, each)]
+        self._sparse = [
+            each for each in self._sparse if not blank_for_parents(data, each, grid.labels)
+        ]
         self._naming = {each for each in grid.labels if _names_quantities(data, each)}
         self._powers = {each for each in grid.labels if means(grid.headings[each], "power_of_ten")}
         self._sexes = _sexes(layout, source, data)
@@ -141,6 +144,22 @@ def _omits_repeats(data: list[Row], column: int) -> bool:
     labels = [folded(cell(cells, column)) for _, cells in data]
     repeats = sum(bool(label) and label == before for before, label in pairwise(labels))
     return labels.count("") > max(repeats, len(labels) / 4)
+
+
+def blank_for_parents(data: list[Row], column: int, labels: list[int]) -> bool:
+    """Whether a column is blank only on the rows of places that other rows name as their parent."""
+    if column not in labels:
+        return False
+    rows = {tuple(folded(cell(cells, each)) for each in labels) for _, cells in data}
+    written = [{row[at] for row in rows} - {""} for at in range(len(labels))]
+
+    def is_a_parent(row: tuple[str, ...]) -> bool:
+        pairs = permutations(range(len(labels)), 2)
+        return any(row[own] in written[other] for own, other in pairs)
+
+    blank = [row for row in rows if not row[labels.index(column)]]
+    found = sum(map(is_a_parent, blank))
+    return found > 0 and found >= len(blank) - 1 and 2 * found > len(blank)  # but for the whole
 
 
 def _names_quantities(data: list[Row], column: int) -> bool:

@@ -1,6 +1,5 @@
 """From the sheets of a file to a table for each place and quantity."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,16 +7,16 @@ from datetime import date
 from functools import cache, partial
 from itertools import chain, product
 from math import isclose
-from typing import Any
 
 from poptables.countries import Country, identify, identify_together
 from poptables.errors import InputError, did_you_mean
 from poptables.formats.cross.cells import OF_MOTHERS, Reader, Record, number_style
-from poptables.formats.cross.choices import Axis, choose, place_name
+from poptables.formats.cross.choices import choose
 from poptables.formats.cross.context import MID_YEAR, Context, Measure, Publisher, find_publisher
 from poptables.formats.cross.grid import dimension_of, find_grid, texts
 from poptables.formats.cross.layout import read_layout
-from poptables.formats.cross.lines import Layout, Line
+from poptables.formats.cross.lines import Axis, Layout, Line, Region
+from poptables.formats.cross.places import code_before, place_name, roughly
 from poptables.reading.hints import Source
 from poptables.reading.labels import COUNTS, QUANTITIES, USUAL_DAYS, Meaning, combine
 from poptables.reading.numbers import is_missing, is_number
@@ -107,7 +106,9 @@ def _parts(layout: Layout, source: Source, publisher: Publisher) -> list[_Part]:
         raise UnusableFile(f"{sheet.title} has {lack}.")
     notes = [*layout.notes, *context.notes, *_unused_columns(layout, rows, patches)]
     heading = "" if rows.place is None else rows.headings.get(rows.place, "")
-    places = _with_codes(_places(patches, heading, publisher), rows)
+    places = _places(patches, heading, publisher)
+    places = {label: _as_region(place, label, rows) for label, place in places.items()}
+    remarks = {places[label]: each.notes for label, each in rows.regions.items() if label in places}
     by_place: dict[tuple[Country | None, str], list[_Patch]] = defaultdict(list)
     by_quantity: dict[str, list[_Patch]] = defaultdict(list)
     for (label, quantity), each in patches.items():
@@ -122,7 +123,8 @@ def _parts(layout: Layout, source: Source, publisher: Publisher) -> list[_Part]:
     parts = []
     for (place, quantity), each in by_place.items():
         name, day = ("population", JULY) if quantity == MID_YEAR else (quantity, None)
-        reader = Reader(layout, source, name, partial(_records, each), styles[quantity], notes)
+        said = [*notes, *remarks.get(place, ())]
+        reader = Reader(layout, source, name, partial(_records, each), styles[quantity], said)
         modelled = publisher.estimates == "modelled"
         origin = replace(sheet.origin(publisher.publisher), modelled=modelled)
         table = Table(place, name, origin, reader.read, layout.own, understood[quantity], day)
@@ -195,7 +197,7 @@ def _places(
 
     def size(name: str) -> float:
         values = (record.value for record in _records(counted[name]))
-        return max(map(_roughly, filter(is_number, values)), default=0)
+        return max(map(roughly, filter(is_number, values)), default=0)
 
     found = identify_together(list(names.values()), dimension_of(heading) == "country", size)
     places: dict[str, Country | None] = {}
@@ -209,22 +211,13 @@ def _places(
     return places
 
 
-def _with_codes(places: dict[str, Country | None], rows: Axis) -> dict[str, Country | None]:
-    """The places, each with the code that stands beside its name."""
-    if rows.code is None:
-        return places
-    codes = {rows.place_of(line): line.others[rows.code] for _, line in rows.lines}
-    return {
-        label: place and replace(place, local_code=codes.get(label, ""))
-        for label, place in places.items()
-    }
-
-
-def _roughly(count: Any) -> float:
-    """A count's size, before its style of numbers is known."""
-    if not isinstance(count, str):
-        return float(count)
-    return float(re.sub(r"[.,](\d\d?|\d{4,})$|\D", "", count) or 0)
+def _as_region(place: Country | None, label: str, rows: Axis) -> Country | None:
+    """A place, with its codes and its parents."""
+    region = rows.regions.get(label, Region())
+    *former, code = region.codes or [code_before(label)]
+    return place and replace(
+        place, local_code=code, _within=region.within, _former_codes=tuple(former)
+    )
 
 
 def _unused_columns(
@@ -235,7 +228,7 @@ def _unused_columns(
         return []
     grid = layout.grid
     used = {line.at for each in patches.values() for _, across, _ in each for line in across}
-    keys = (grid.year, grid.sex, rows.place, rows.code, *grid.ages)
+    keys = (grid.year, grid.sex, rows.place, *rows.about_places, *grid.ages)
     unused = [
         text for at, text in sorted(grid.headings.items()) if text and at not in (*used, *keys)
     ]
