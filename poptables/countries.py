@@ -117,6 +117,13 @@ def local_codes(place: Country) -> set[str]:
     return {code.casefold() for code in (place.local_code, *place._former_codes) if code}
 
 
+def bare_name(place: Country) -> str:
+    """A place's name without what tells it from its namesakes: Ash, of "Ash (R0)"."""
+    marks = [place.local_code, place.code]
+    marks += [", ".join(place._within[: depth + 1]) for depth in range(len(place._within))]
+    return min((place.name.removesuffix(f" ({mark})") for mark in marks), key=len)
+
+
 def identify_together(
     names: Sequence[str], headed_country: bool, size: Callable[[str], float]
 ) -> dict[str, Country]:

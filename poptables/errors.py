@@ -14,6 +14,12 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {' or '.join(near)}?" if near else ""
 
 
+def in_words(names: Iterable[str]) -> str:
+    """Names as in a sentence: ``A, B and C``."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def spans(numbers: Iterable[int]) -> str:
     """Years or ages as short text: 1960, 1961, 1962 and 1970 give ``1960-1962, 1970``."""
     runs: list[list[int]] = []

@@ -14,6 +14,7 @@ from poptables.formats import hmd, totals, un
 from poptables.formats.cross import tables as cross
 from poptables.formats.data_browser import from_data_browser
 from poptables.formats.eurostat import Cube, cube_tables
+from poptables.formats.merged.places import merged
 from poptables.formats.replies import explain_reply
 from poptables.formats.totals import Total
 from poptables.reading.archives import MOST_FILES, ZIP, is_archive, members
@@ -70,6 +71,8 @@ def find_tables(sources: Sequence[Source]) -> tuple[list[Table], list[str]]:
                     notes.append(f"Not used: {reason}")
     if not tables:
         raise InputError("\n".join([f"Found no usable data in {describe(sources)}.", *notes[:10]]))
+    for hint in dict.fromkeys(hint for source in sources for hint in source.every("merge")):
+        tables = merged(tables, hint, notes)
     return tables, list(dict.fromkeys(notes))
 
 
@@ -77,6 +80,8 @@ def find_totals(source: Source) -> tuple[list[Total], list[str]]:
     """The totals in a table or a file, or in a folder's downloads, with notes on their reading."""
     load_users_words()
     notes: list[str] = []
+    if source.hint("merge"):
+        raise InputError("merge= is for --data. Here, give the totals of the merged place.")
     if isinstance(source.data, pd.DataFrame):
         found = totals.sheet_totals(frame_sheet(source.data), source, notes)
     elif not exists(source.data):
@@ -213,9 +218,10 @@ def _from_database(file: UserFile, source: Source) -> list[Table] | None:
 
 def _as_hinted(tables: list[Table], source: Source) -> list[Table]:
     """A database's file says what it holds, so a hint can only choose among its quantities."""
-    if source.hints:
+    hints = [name for name, _ in source.hints if name != "merge"]
+    if hints:
         raise UnusableFile(
-            f"{source.data} is in a database's own layout, which needs no {source.hints[0][0]}=. "
+            f"{source.data} is in a database's own layout, which needs no {hints[0]}=. "
             f"Type {Source(source.data).to_type()}."
         )
     held = dict.fromkeys(table.quantity for table in tables)

@@ -1,7 +1,7 @@
 """What a reader hands over: one quantity for one country, in the file's own age groups."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -46,6 +46,26 @@ class Origin:
     modelled: bool = False
 
 
+def joint_origin(origins: Iterable[Origin]) -> Origin:
+    """The origin of a quantity that several files make up."""
+    origins = list(origins)
+    files = dict.fromkeys((origin.file, origin.sha256) for origin in origins)
+    methods = dict.fromkeys(step for origin in origins for step in origin.method.split("; "))
+    return Origin(
+        publisher="; ".join(dict.fromkeys(origin.publisher for origin in origins)),
+        file=" and ".join(file for file, _ in files),
+        sha256=" ".join(checksum for _, checksum in files),
+        method="; ".join(step for step in methods if step != Origin.method) or Origin.method,
+        modelled=all(origin.modelled for origin in origins),
+    )
+
+
+def with_method(origin: Origin, method: str) -> Origin:
+    """The origin, with one more step of treatment."""
+    untouched = origin.method == Origin.method
+    return replace(origin, method=method if untouched else f"{origin.method}; {method}")
+
+
 class Ages(NamedTuple):
     """The ages from ``start`` up to, but not including, ``stop``."""
 
@@ -86,6 +106,13 @@ class Cells(dict[tuple[int, str], dict[Ages, float]]):
             )
         by_age[ages] = value
 
+    def take_remarks(self, other: "Cells") -> None:
+        """Add all that goes with some other cells, but not their values."""
+        self.breaks |= other.breaks
+        self.blanks |= other.blanks
+        self.periods |= other.periods
+        self.notes += [note for note in other.notes if note not in self.notes]
+
     def place_open_classes(self) -> None:
         """Start each open group that gives no first age where the closed groups end."""
         for by_age in self.values():
@@ -103,7 +130,8 @@ class Table:
     Without a ``country``, the table is of whichever one is asked for. In a ``strict`` table a
     missing age is the user's mistake, and an error; elsewhere that year is left out.
     ``understood`` says how its layout was read, for ``check`` to show. A population is that of
-    1 January, unless its ``reference_date`` is 1 July.
+    1 January, unless its ``reference_date`` is 1 July. A table of merged places can also
+    ``merge`` them afresh, given a way to read each member's tables.
     """
 
     country: Country | None
@@ -113,6 +141,7 @@ class Table:
     strict: bool = False
     understood: str = ""
     reference_date: str | None = None
+    merge: Callable[[Callable[["Table"], Cells]], Cells] | None = None
 
 
 def tables_by_place(tables: Sequence[Table]) -> dict[Country, list[Table]]:

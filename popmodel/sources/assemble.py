@@ -20,11 +20,11 @@ from popmodel.sources.dataset import (
     Partial,
     counts_of,
 )
-from popmodel.sources.series import Chooser, Series, with_method
+from popmodel.sources.series import Chooser, Series
 from popmodel.sources.single_ages import ByAge, Gap, Single, close_at
 from popmodel.sources.unused import FROM_BIRTHS, unused_notes
 from poptables.countries import Country
-from poptables.table import JULY, Table
+from poptables.table import JULY, Table, with_method
 
 _DIMENSIONS = {"fertility_rate": ("year", "age"), "newborns": ("year", "sex")}
 

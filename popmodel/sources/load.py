@@ -2,18 +2,29 @@
 
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+
+import numpy as np
 
 from popmodel._types import SEXES
 from popmodel.errors import InputError
 from popmodel.sources.assemble import assemble
 from popmodel.sources.bundled import bundled_countries, un_tables
+from popmodel.sources.changes import describe_changes, other_halves
 from popmodel.sources.dataset import Dataset
 from popmodel.sources.single_ages import Gap, total
 from popmodel.sources.treatments import Treatments, treated
-from poptables.countries import Country, choose_country, eurostat_code, identify, is_country
+from poptables.countries import (
+    Country,
+    bare_name,
+    choose_country,
+    eurostat_code,
+    identify,
+    is_country,
+)
 from poptables.files import DataPaths, as_sources, describe, find_tables
 from poptables.reading.words import is_total
 from poptables.table import JANUARY, JULY, Table, tables_by_place
@@ -184,6 +195,25 @@ def assemble_own(place: Country, tables: Sequence[Table]) -> Dataset:
     return assemble(place, dated, JANUARY)
 
 
+def changed_areas(places: Mapping[Country, Dataset]) -> list[str]:
+    """Sentences on the areas whose counts stop early or begin late, with the hints that join them.
+
+    There are none if every place ends in the same year.
+    """
+    sizes = {place: _dataset_sizes(dataset) for place, dataset in places.items()}
+    return describe_changes({place: by_year for place, by_year in sizes.items() if by_year})
+
+
+def _dataset_sizes(dataset: Dataset) -> dict[int, float]:
+    """A place's people, in the years in which it has any."""
+    for quantity in ("population", "exposure"):
+        if quantity in dataset.arrays.variables:
+            totals = np.nansum(dataset._grid(quantity), axis=(1, 2)).tolist()
+            years = dataset._grid("year").tolist()
+            return {year: size for year, size in zip(years, totals, strict=True) if size > 0}
+    return {}
+
+
 @dataclass(frozen=True)
 class _Places:
     """The tables of each place in the files. Their parent is looked for once, however many load."""
@@ -203,6 +233,22 @@ class _Places:
             return place, None, f"{place.name} cannot serve as the parent: {error}"
         note = f"{place.name} is taken as the parent, since {reason}. Sparse rates borrow from it."
         return place, dataset, note
+
+    @cached_property
+    def _sharing(self) -> dict[str, list[Country]]:
+        """The places that have each name, and each code."""
+        sharing = defaultdict(list)
+        for place in self.tables:
+            for word in {bare_name(place).casefold(), place.local_code.casefold()} - {""}:
+                sharing[word].append(place)
+        return dict(sharing)
+
+    def halves(self, *words: str) -> list[str]:
+        """Sentences on the places with one of these names or codes, if one follows another."""
+        sharing = [self._sharing.get(word.casefold(), []) for word in words]
+        related = [place for places in sharing if len(places) > 1 for place in places]
+        sizes = {place: _sizes(_counts_of_people(self.tables[place])) for place in related}
+        return other_halves({place: by_year for place, by_year in sizes.items() if by_year})
 
     def candidates(self, query: str) -> Collection[Country]:
         """Looking a place up, where a search would also do, keeps many places linear in number."""
@@ -226,8 +272,10 @@ def _own(query: str, places: _Places, where: str) -> Dataset:
     except InputError as error:
         whole = [place.name for place in places.tables if is_total(place.name)]
         advice = f" For the total of their places, ask for {whole[0]!r}." if whole else ""
-        raise InputError(f"{error}{advice}") from None
-    return places.with_parent(assemble_own(chosen, places.tables[chosen]))
+        raise InputError(" ".join([f"{error}{advice}", *places.halves(str(query))])) from None
+    dataset = assemble_own(chosen, places.tables[chosen])
+    halves = places.halves(bare_name(chosen), chosen.local_code)
+    return places.with_parent(replace(dataset, notes=(*dataset.notes, *halves)))
 
 
 def _own_if_enough(query: str, places: _Places) -> Dataset | None:

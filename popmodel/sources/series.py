@@ -1,7 +1,7 @@
 """Tables to series by single age: rivals are chosen among, and every choice is noted."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -13,7 +13,7 @@ from popmodel.sources.absent_rows import EVENTS, absent_zeros
 from popmodel.sources.dataset import BOTH, Partial, label
 from popmodel.sources.single_ages import ByAge, Gap, Hole, Single, hides_infants
 from poptables.reading.words import TOTAL
-from poptables.table import ALL_AGES, UNKNOWN_AGE, Cells, Origin, Table
+from poptables.table import ALL_AGES, UNKNOWN_AGE, Cells, Origin, Table, joint_origin, with_method
 
 Convert = Callable[[int, dict[str, ByAge]], Single]
 ConvertOne = Callable[[int, ByAge, str, int], Single]  # from a year, its ages, sex and first age
@@ -245,6 +245,8 @@ def _gap_error(table: Table, cells: Cells, year: int, hole: Hole) -> InputError:
 
 def _with_zeros(table: Table) -> tuple[Table, Cells]:
     """A table's cells, with the rows of zero that its database left out."""
+    if table.merge:  # a row that one member lacks is not absent from their sum
+        return table, table.merge(lambda member: _with_zeros(member)[1])
     cells = table.read()
     # Only the user's and the offices' tables omit zeros. What Eurostat leaves out is unknown.
     may_omit = (table.strict or table.understood) and table.quantity in EVENTS
@@ -315,23 +317,3 @@ def _size(read: tuple[Table, Cells]) -> int:
 
 def _sexes_in(cells: Cells) -> set[str]:
     return {sex for _, sex in cells}
-
-
-def joint_origin(origins: Iterable[Origin]) -> Origin:
-    """The origin of a quantity that several files make up."""
-    origins = list(origins)
-    files = dict.fromkeys((origin.file, origin.sha256) for origin in origins)
-    methods = dict.fromkeys(step for origin in origins for step in origin.method.split("; "))
-    return Origin(
-        publisher="; ".join(dict.fromkeys(origin.publisher for origin in origins)),
-        file=" and ".join(file for file, _ in files),
-        sha256=" ".join(checksum for _, checksum in files),
-        method="; ".join(step for step in methods if step != Origin.method) or Origin.method,
-        modelled=all(origin.modelled for origin in origins),
-    )
-
-
-def with_method(origin: Origin, method: str) -> Origin:
-    """The origin, with one more step of treatment."""
-    untouched = origin.method == Origin.method
-    return replace(origin, method=method if untouched else f"{origin.method}; {method}")

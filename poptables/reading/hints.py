@@ -25,6 +25,7 @@ _HINTS: dict[str, tuple[str, Any]] = {
     "women": ("2", bool),
     "unit": ("1000", re.compile("10{0,6}").fullmatch),
     "decimal": ("comma", lambda text: text in ("comma", "point")),
+    "merge": ("A+B, or merge=NAME:A+B+C", lambda text: parse_merge(text)),
 }
 _LAST_HINT = re.compile(rf"(.+), ?({'|'.join(_HINTS)})=(.*)", re.S)
 
@@ -101,6 +102,15 @@ def parse_source(text: str, folder: Path = Path()) -> Source:
     if not text:
         raise InputError(f"Name a file after {quantity}=.")
     return Source(folder / _from_home(text), quantity, tuple(hints))
+
+
+def parse_merge(text: str) -> tuple[str, list[str]] | None:
+    """The name, which may be empty, and the members; or None, unless there are two or more."""
+    name, listed = text.split(":", 1) if ":" in text else ("", text)
+    members = [" ".join(member.split()) for member in listed.split("+")]
+    distinct = {member.casefold() for member in members}
+    valid = all(members) and len(distinct) == len(members) > 1
+    return (" ".join(name.split()), members) if valid else None
 
 
 def exists(path: Path | str) -> bool:

@@ -177,6 +177,7 @@ class _Columns:
     def _heads_places(self, column: int) -> bool:
         heading = self.headings[column]
         named = dimension_of(heading) in ("country", "region") or level_of(heading) is not None
+        named = named or means(place_words(heading), "country", "region")  # as in "AreaName"
         return named and not heads_parents(heading)
 
     def _heads_only_places(self, column: int) -> bool:

@@ -315,7 +315,5 @@ def _read_together(parts: list[_Part], source: Source) -> Cells:
         for key, by_age in cells.items():
             joined.setdefault(key, {}).update(by_age)
             owners[key] = part.sheet
-        joined.blanks |= cells.blanks
-        joined.periods |= cells.periods
-        joined.notes += [note for note in cells.notes if note not in joined.notes]
+        joined.take_remarks(cells)
     return joined
