@@ -66,3 +66,10 @@ def figure_tables(notebook: NotebookNode) -> dict[str, str]:
             if name and CSV in output.get("data", {}):
                 tables[name] = output.data[CSV]
     return tables
+
+
+def drop_figure_tables(notebook: NotebookNode) -> None:
+    """They are offered as files, and the PDF has no use for them."""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            output.get("data", {}).pop(CSV, None)

@@ -13,7 +13,7 @@ from nbformat import NotebookNode
 from popbook.notebooks.chapters import Chapter
 from popbook.notebooks.prose import filled_in
 from popbook.page.catalogue import code_reference
-from popbook.site.cells import caption_tables, figure_tables, fold_set_up
+from popbook.site.cells import caption_tables, drop_figure_tables, figure_tables, fold_set_up
 from popmodel.errors import InputError
 
 _CODE_REFERENCE = re.compile(r"^```\{code-reference\} ([\w.]+)\n```$", re.M)
@@ -62,6 +62,7 @@ def stage(
         source = folder / chapter.path
         shown = filled_in(notebook)
         fold_set_up(shown)
+        drop_figure_tables(shown)
         caption_tables(shown, chapter.name)
         nbformat.write(shown, source.with_suffix(".ipynb"))
         source.unlink()
