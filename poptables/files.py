@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ from poptables.download import manifest
 from poptables.errors import InputError
 from poptables.formats import eurostat_layouts as layouts
 from poptables.formats import hmd, totals, un
+from poptables.formats.cross import plain
 from poptables.formats.cross import tables as cross
 from poptables.formats.data_browser import from_data_browser
 from poptables.formats.eurostat import Cube, cube_tables
@@ -18,6 +20,7 @@ from poptables.formats.merged.places import merged
 from poptables.formats.replies import explain_reply
 from poptables.formats.totals import Total
 from poptables.reading.archives import MOST_FILES, ZIP, is_archive, members
+from poptables.reading.columns import Columns, FrameColumns, Irregular, TextColumns
 from poptables.reading.hints import Source, as_source, exists, missing
 from poptables.reading.sheets import (
     DELIMITERS,
@@ -58,7 +61,7 @@ def find_tables(sources: Sequence[Source]) -> tuple[list[Table], list[str]]:
         if source.hint("break"):
             raise InputError("break= is for --totals. Here, type --treat population:YEAR=break.")
         if isinstance(source.data, pd.DataFrame):
-            tables += _general([frame_sheet(source.data)], source, notes)
+            tables += _in_frame(source.data, source, notes)
         elif not exists(source.data):
             raise missing(source)
         elif not source.data.is_dir():
@@ -183,13 +186,36 @@ def _recognise(file: UserFile, source: Source, notes: list[str]) -> list[Table]:
         raise UnusableFile(
             f"{file.path} holds no data, but {reply.words}. Try 'popmodel fetch' instead."
         )
-    tables = _from_database(file, source)
-    if tables is not None:
-        return _as_hinted(tables, source)
-    tables = _general([delimited_sheet(file)], source, notes)
+    tables = _plain_text(file, source)
+    if tables is None:
+        tables = _from_database(file, source)
+        if tables is not None:
+            return _as_hinted(tables, source)
+        tables = _general([delimited_sheet(file)], source, notes)
     if file.encoding.startswith("cp"):
         notes.append(f"{file.path} is not UTF-8, and was read as Windows-{file.encoding[2:]}.")
     return tables
+
+
+def _plain_text(file: UserFile, source: Source) -> list[Table] | None:
+    """By the short cut, if its first lines are no database's. Faults are left to the long way."""
+    with suppress(InputError, Irregular):
+        columns = TextColumns(file)
+        if _from_database(columns.first_lines, source) is None:
+            return _plain(columns, source)
+    return None
+
+
+def _in_frame(frame: pd.DataFrame, source: Source, notes: list[str]) -> list[Table]:
+    with suppress(InputError, Irregular):
+        return _plain(FrameColumns(frame), source)
+    return _general([frame_sheet(frame)], source, notes)
+
+
+def _plain(columns: Columns, source: Source) -> list[Table]:
+    if un.sheet_tables(columns.head, source.quantity):
+        raise Irregular
+    return plain.find_tables(columns, source)
 
 
 def _cube_in(file: UserFile) -> Cube | None:

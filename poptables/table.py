@@ -18,6 +18,7 @@ UN_PUBLISHER = "UN World Population Prospects"
 OPEN = 999
 """The ``stop`` of an open age group."""
 OWN_TABLE = "the user's own table"  # the publisher of a table that names none
+LARGEST = 1e12  # no value can be so large
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,9 @@ OPEN_CLASS = Ages(OPEN, OPEN)
 """An open group that begins wherever the closed ones end."""
 
 
+Blanks = dict[tuple[int, str, int], str]
+
+
 class Cells(dict[tuple[int, str], dict[Ages, float]]):
     """Values by (year, sex), then by age group. Missing values are absent.
 
@@ -89,13 +93,21 @@ class Cells(dict[tuple[int, str], dict[Ages, float]]):
 
     def __init__(self) -> None:
         self.breaks: set[int] = set()
-        self.blanks: dict[tuple[int, str, int], str] = {}
+        self._blanks: Blanks = {}
+        self.unlisted_blanks: list[Callable[[], Blanks]] = []
         self.periods: dict[int, str] = {}
         self.notes: list[str] = []
 
+    @property
+    def blanks(self) -> Blanks:
+        """Listed only when asked for, since most of a column of births is blank."""
+        while self.unlisted_blanks:
+            self._blanks |= self.unlisted_blanks.pop()()
+        return self._blanks
+
     def put(self, year: int, sex: str, ages: Ages, value: float, place: str) -> None:
         """Store a value, refusing a negative or repeated one."""
-        if not 0 <= value < 1e12:
+        if not 0 <= value < LARGEST:
             fault = "negative" if value < 0 else "impossibly large"
             raise InputError(f"{place}: the value for {year}, {value:g}, is {fault}.")
         by_age = self.setdefault((year, sex), {})
@@ -109,7 +121,7 @@ class Cells(dict[tuple[int, str], dict[Ages, float]]):
     def take_remarks(self, other: "Cells") -> None:
         """Add all that goes with some other cells, but not their values."""
         self.breaks |= other.breaks
-        self.blanks |= other.blanks
+        self.blanks.update(other.blanks)
         self.periods |= other.periods
         self.notes += [note for note in other.notes if note not in self.notes]
 

@@ -38,16 +38,20 @@ def absent_zeros(cells: Cells, quantity: str) -> Zeros:
     """
     rows = {key: _without_totals(by_age) for key, by_age in cells.items()}
     rows = {key: by_age for key, by_age in rows.items() if by_age}
-    groups = {ages for by_age in rows.values() for ages in by_age}
+    layouts = {tuple(by_age) for by_age in rows.values()}  # most rows have the same ages
+    groups = set().union(*layouts)
     if not groups:
         return {}
+    span = FERTILE if quantity == "births" else ALL_AGES
+    span = Ages(min(span.start, min(groups).start), max(span.stop, *(g.stop for g in groups)))
+    empty = _empty_rows(rows)
+    if not empty and not any(_gaps(layout, span) for layout in layouts):
+        return {}
+
     blank = defaultdict(set)
     for year, sex, age in cells.blanks:
         blank[year, sex].add(age)
-    rows |= {key: {} for key in _empty_rows(rows) if key not in blank}
-
-    span = FERTILE if quantity == "births" else ALL_AGES
-    span = Ages(min(span.start, min(groups).start), max(span.stop, *(g.stop for g in groups)))
+    rows |= {key: {} for key in empty if key not in blank}
     gaps = {key: _gaps(by_age, span) for key, by_age in rows.items()}
     if not any(gaps.values()):
         return {}
@@ -77,6 +81,8 @@ def absent_zeros(cells: Cells, quantity: str) -> Zeros:
 
 
 def _without_totals(by_age: ByAge) -> ByAge:
+    if ALL_AGES not in by_age and UNKNOWN_AGE not in by_age:
+        return by_age
     return {ages: value for ages, value in by_age.items() if ages not in (ALL_AGES, UNKNOWN_AGE)}
 
 
@@ -91,6 +97,8 @@ def _empty_rows(rows: dict[Key, ByAge]) -> list[Key]:
     unlikely_years = set()
     for sex in {sex for _, sex in rows}:
         absent = [year for year in expected_years if (year, sex) not in rows]
+        if not absent:
+            continue
         totals = np.array([sum(by_age.values()) for (_, s), by_age in rows.items() if s == sex])
         mean = totals[totals > 1].sum() / len(totals)  # of a Poisson count whose zeros are unseen
         # The binomial tail: the chance of so many empty years or more.

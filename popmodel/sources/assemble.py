@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -226,8 +227,13 @@ def _check_units(dataset: Dataset) -> None:
     if not {"deaths", "exposure"} <= dataset.origins.keys():
         return
     died = lived = 0.0
+    whole_years = sorted(set(dataset.years("deaths")) & set(dataset.years("exposure")))
+    if whole_years:
+        chosen = np.isin(dataset._grid("year"), whole_years)
+        died = np.nansum(dataset._grid("deaths")[chosen])
+        lived = np.nansum(dataset._grid("exposure")[chosen])
     partial_years = dataset.partial["deaths"].by_year if "deaths" in dataset.partial else {}
-    for year in [*dataset.years("deaths"), *partial_years]:
+    for year in [*sorted(set(dataset.years("deaths")).difference(whole_years)), *partial_years]:
         for sex in (BOTH, *SEXES):
             deaths = dataset.by_age("deaths", year, sex)
             exposure = dataset.by_age("exposure", year, sex)
@@ -292,21 +298,22 @@ def _to_arrays(series: dict[str, Series]) -> xr.Dataset:
 def as_arrays(by_quantity: dict[str, dict[int, Array]]) -> xr.Dataset:
     """Each quantity's values by year, on one read-only grid. What is missing is NaN."""
     years = sorted(set().union(*by_quantity.values()))
-    coords: dict[str, Sequence[object]] = {
-        "year": years,
-        "sex": list(SEXES),
-        "age": list(range(MAX_AGE + 1)),
-    }
+    coords = _axes(tuple(years))
     variables = {}
     for name, by_year in by_quantity.items():
         dims = _DIMENSIONS.get(name, ("year", "sex", "age"))
-        shape = [len(coords[dim]) for dim in dims]
+        shape = [coords.sizes[dim] for dim in dims]
         grid = np.full(shape, np.nan)
         for year, values in by_year.items():
             grid[years.index(year), ..., : values.shape[-1]] = values
         grid.flags.writeable = False
         variables[name] = as_variable(dims, grid)
-    return xr.Dataset(variables, as_coordinates(coords))
+    return xr.Dataset(variables, coords)
+
+
+@lru_cache(maxsize=16)  # the places of a file mostly have the same years
+def _axes(years: tuple[int, ...]) -> xr.Coordinates:
+    return as_coordinates({"year": list(years), "sex": list(SEXES), "age": [*range(MAX_AGE + 1)]})
 
 
 def adjacent_means(

@@ -279,7 +279,7 @@ def _years(cells: Cells) -> set[int]:
 
 def _first_age(cells: Cells) -> int:
     """The youngest age that any year of a table has."""
-    groups = {ages for by_age in cells.values() for ages in by_age} - {ALL_AGES, UNKNOWN_AGE}
+    groups = set().union(*cells.values()) - {ALL_AGES, UNKNOWN_AGE}
     return min((ages.start for ages in groups), default=0)
 
 
@@ -303,7 +303,7 @@ def _join_sexes(read: list[tuple[Table, Cells]]) -> list[tuple[Table, Cells]]:
     for (hers, her_cells), (his, his_cells) in zip(women, men, strict=True):
         cells = _copy(her_cells)
         cells.update(his_cells)
-        cells.blanks |= his_cells.blanks
+        cells.blanks.update(his_cells.blanks)
         cells.breaks |= his_cells.breaks
         cells.notes += his_cells.notes
         joined.append((replace(hers, origin=joint_origin([hers.origin, his.origin])), cells))

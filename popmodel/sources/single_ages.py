@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,8 @@ class Single(NamedTuple):
 
 def close_at(values: Array, open_age: int) -> Array:
     """Gather every age from ``open_age`` up into one open group."""
+    if values.shape[-1] == open_age + 1:
+        return values.copy()
     oldest = values[..., open_age:].sum(axis=-1, keepdims=True)
     return np.concatenate([values[..., :open_age], oldest], axis=-1)
 
@@ -60,24 +63,22 @@ def counts(by_sex: Mapping[str, ByAge], exposure: Array | None = None) -> Single
     for index, sex in enumerate(SEXES):
         at_risk = None if exposure is None else exposure[index]
         rows.append(counts_of_one_sex(by_sex.get(sex, {}), sex, 0, at_risk))
-    open_age = min(MAX_AGE, *(len(row.values) - 1 for row in rows))
-    values = np.array([close_at(row.values, open_age) for row in rows])
-    return Single(values, any(row.graduated for row in rows))
+    women, men = rows
+    return Single(_closed_alike([women.values, men.values]), women.graduated or men.graduated)
 
 
 def counts_of_one_sex(by_age: ByAge, sex: str, first: int, exposure: Array | None) -> Single:
     """Counts by single age, which are NaN below the ``first``."""
-    edges, closed, oldest = _closed_and_open(by_age, sex, first)
-    graduated = bool(edges[-1] - first > len(closed))  # fewer groups than ages
+    edges, row = tile(by_age, first, OPEN, sex)
+    graduated = int(edges[-2]) - first >= len(row)  # fewer closed groups than ages
     if graduated:
-        closed = _split_counts(closed, edges, exposure)
-    row = np.append(closed, oldest)
+        row = np.append(_split_counts(row[:-1], edges[:-1], exposure), row[-1])
     unknown = by_age.get(UNKNOWN_AGE)
     if unknown:
         if not row.any():
             raise Gap(f"no {sex} has a known age")
         row *= 1 + unknown / row.sum()
-    return Single(np.append(np.full(first, np.nan), row), graduated)
+    return Single(np.append(np.full(first, np.nan), row) if first else row, graduated)
 
 
 def total(by_age: ByAge, sex: str) -> float:
@@ -134,7 +135,7 @@ def deaths_from_rates(by_sex: Mapping[str, ByAge], exposure: Array) -> tuple[Sin
 
 def _closed_alike(rows: list[Array]) -> Array:
     open_age = min(MAX_AGE, *(len(row) - 1 for row in rows))
-    return np.array([close_at(row, open_age) for row in rows])
+    return np.array([row if len(row) == open_age + 1 else close_at(row, open_age) for row in rows])
 
 
 def _spread_by_rates(exposure: Array, rates: Array) -> Array:
@@ -159,6 +160,8 @@ def _years_lived(rates: Array) -> Array:
 
 def _zero_where_unexposed(rates: ByAge, exposure: Array) -> ByAge:
     """Publishers leave a rate out where nobody was at risk, and so nobody died."""
+    if exposure.all():
+        return rates
     stop = max((ages.stop for ages in rates), default=0)
     if any(ages.stop - ages.start > 1 and ages.stop != OPEN for ages in rates):
         return rates
@@ -198,23 +201,42 @@ def rates_of_one_sex(by_age: ByAge, sex: str, first: int = 0) -> Single:
 
 def _mothers(by_sex: Mapping[str, ByAge]) -> tuple[Array, Array]:
     """Edges and values at ages 10-54. Ages 15-49 must be given; others, if absent, are zero."""
-    by_age = {}
-    for (start, stop), value in by_sex.get("female", {}).items():
-        if start == 0 and value and stop > _EVER_FERTILE.start:  # such as "under 20"
+    by_age = by_sex.get("female", {})
+    given = tuple(by_age)
+    from_birth = frozenset(ages for ages in _from_birth(given) if by_age[ages])
+    edges, positions = _tiling_of_mothers(given, from_birth)
+    values = np.fromiter(chain(by_age.values(), [0]), float, len(given) + 1)
+    return edges, values[positions]
+
+
+@lru_cache(maxsize=256)
+def _from_birth(given: tuple[Ages, ...]) -> list[Ages]:
+    """Groups such as "under 20"."""
+    return [ages for ages in given if ages.start == 0 and ages.stop > _EVER_FERTILE.start]
+
+
+@lru_cache(maxsize=256)
+def _tiling_of_mothers(given: tuple[Ages, ...], from_birth: frozenset[Ages]) -> tuple[Array, Array]:
+    """As :func:`_tiling`. Ages that are absent have the position after the last."""
+    usable = {}
+    for position, (start, stop) in enumerate(given):
+        if (start, stop) in from_birth:
             start = stop - _OPEN_FERTILITY_WIDTH
         ages = Ages(start, start + _OPEN_FERTILITY_WIDTH if stop == OPEN else stop)
         if _EVER_FERTILE.start < ages.stop <= MAX_AGE and 0 < start < _EVER_FERTILE.stop:
-            by_age[ages] = value
-    start = min([FERTILE.start, *(ages.start for ages in by_age)])
-    stop = max([FERTILE.stop, *(ages.stop for ages in by_age)])
-    edges, values = tile(by_age, start, stop, "female")
+            usable[ages] = position
+    start = min([FERTILE.start, *(ages.start for ages in usable)])
+    stop = max([FERTILE.stop, *(ages.stop for ages in usable)])
+    edges, chosen = _tiling(tuple(usable), start, stop, "female")
+    positions = np.array(list(usable.values()))[chosen]
     if start > _EVER_FERTILE.start:
         edges = np.append(_EVER_FERTILE.start, edges)
-        values = np.append(0, values)
+        positions = np.append(len(given), positions)
     if stop < _EVER_FERTILE.stop:
         edges = np.append(edges, _EVER_FERTILE.stop)
-        values = np.append(values, 0)
-    return edges, values
+        positions = np.append(positions, len(given))
+    edges.flags.writeable = False
+    return edges, positions
 
 
 def fertility(by_sex: Mapping[str, ByAge]) -> Single:
@@ -233,7 +255,8 @@ def fertility_from_births(by_sex: Mapping[str, ByAge], women: Array) -> Single:
     at_risk = np.add.reduceat(women[: edges[-1]], edges[:-1])
     births = _with_mothers(births, at_risk)
     unknown = by_sex["female"].get(UNKNOWN_AGE, 0)
-    births = births * (1 + unknown / max(births.sum(), _TINY))
+    if unknown:
+        births = births * (1 + unknown / max(births.sum(), _TINY))
     # In a village the only woman of her age may have a child, so a rate can pass one by chance.
     if (births > at_risk + _BY_CHANCE).any() or births.sum() > at_risk.sum():
         raise Gap(_TOO_HIGH)
@@ -243,6 +266,8 @@ def fertility_from_births(by_sex: Mapping[str, ByAge], women: Array) -> Single:
 
 def _with_mothers(births: Array, at_risk: Array) -> Array:
     """A woman may come and go between two counts. Her child goes to the nearest age with women."""
+    if at_risk.all():
+        return births
     with_women = np.flatnonzero(at_risk)
     moved = births.copy()
     for group in np.flatnonzero((births > 0) & (at_risk == 0)):
@@ -264,11 +289,13 @@ def mothers_exposure(by_sex: Mapping[str, ByAge]) -> Single:
 
 
 def _single_fertility(edges: Array, rates: Array) -> Single:
-    widths = np.diff(edges)
+    widths = edges[1:] - edges[:-1]
+    is_single = widths == 1
     row = np.zeros(MAX_AGE + 1)
-    row[edges[0] : edges[-1]] = graduate_counts(rates * widths, edges)
-    single = edges[:-1][widths == 1]
-    row[single] = rates[widths == 1]  # as given, to the last digit
+    if rates[~is_single].any():
+        row[edges[0] : edges[-1]] = graduate_counts(rates * widths, edges)
+    single = edges[:-1][is_single]
+    row[single] = rates[is_single]  # as given, to the last digit
     graduated = len(single) < FERTILE.stop - FERTILE.start
     return Single(row, graduated)
 
@@ -283,9 +310,17 @@ def newborns(by_sex: Mapping[str, ByAge]) -> Single:
 
 def tile(by_age: ByAge, start: int, stop: int, sex: str) -> tuple[Array, Array]:
     """Edges and values of the finest groups that cover the ages once, ignoring subtotals."""
+    edges, positions = _tiling(tuple(by_age), start, stop, sex)
+    values = np.fromiter(by_age.values(), float, len(by_age))
+    return edges, values[positions]
+
+
+@lru_cache(maxsize=256)  # a table has the same age groups in most years and places
+def _tiling(given: tuple[Ages, ...], start: int, stop: int, sex: str) -> tuple[Array, Array]:
+    """The edges of the finest groups, and their positions among those given."""
     # For each age, the longest chain of groups found so far that leads to it from the start.
     finest: dict[int, list[Ages]] = {start: []}
-    for ages in sorted(by_age):
+    for ages in sorted(given):
         if ages.start in finest and len(finest[ages.start]) >= len(finest.get(ages.stop, [])):
             finest[ages.stop] = [*finest[ages.start], ages]
     groups = finest.get(stop)
@@ -293,7 +328,9 @@ def tile(by_age: ByAge, start: int, stop: int, sex: str) -> tuple[Array, Array]:
         reached = max((age for age in finest if age < stop), default=start)
         raise Hole(sex, reached)
     edges = np.array([start, *(ages.stop for ages in groups)])
-    return edges, np.array([by_age[ages] for ages in groups])
+    edges.flags.writeable = False
+    positions = {ages: position for position, ages in enumerate(given)}
+    return edges, np.array([positions[ages] for ages in groups])
 
 
 def graduate_counts(totals: ArrayLike, edges: ArrayLike) -> Array:

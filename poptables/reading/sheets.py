@@ -79,7 +79,13 @@ def first_lines(file: UserFile, delimiter: str) -> Iterator[list[str]]:
 
 
 def delimited_sheet(file: UserFile) -> Sheet:
-    """Split at the mark that sets numbers apart in most lines, or else at spaces."""
+    """Split at its delimiter, or else at spaces."""
+    delimiter = delimiter_of(file)
+    return text_sheet(file, delimiter) if delimiter else _spaced_sheet(file)
+
+
+def delimiter_of(file: UserFile) -> str | None:
+    """The mark that sets numbers apart in most lines; None if spaces do."""
     step = len(file.lines) // 200 + 1
     lines = [line[:20_000].replace("%", "") for _, line in file.lines[::step]]
     scores = {}
@@ -89,8 +95,8 @@ def delimited_sheet(file: UserFile) -> Sheet:
     spaced = sum(len(cells) > 1 and is_number(cells[-1]) for cells in map(_at_spaces, lines))
     best = max(scores.values())
     if spaced > 2 * best:
-        return _spaced_sheet(file)
-    return text_sheet(file, next(mark for mark in DELIMITERS if scores[mark] >= 0.6 * best))
+        return None
+    return next(mark for mark in DELIMITERS if scores[mark] >= 0.6 * best)
 
 
 def _at_spaces(line: str, gap: int = 1) -> list[str]:
@@ -223,12 +229,21 @@ def _worksheet(
 
 def frame_sheet(frame: pd.DataFrame) -> Sheet:
     """Rows are numbered by position, from 0."""
-    named = [name for name in frame.index.names if name and name not in frame.columns]
-    frame = frame.reset_index(named) if named else frame
+    frame = with_index_as_columns(frame)
     values = frame.astype(object).where(frame.notna(), None)
     levels = range(frame.columns.nlevels)
     header: list[Row] = [(-1, list(frame.columns.get_level_values(each))) for each in levels]
     numbered = [*header, *enumerate(values.to_numpy().tolist())]
     rows = [(number, cells) for number, cells in numbered if _filled(cells)]
-    checksum = hashlib.sha256(frame.to_csv(index=False).encode()).hexdigest()
-    return Sheet("frame", "The DataFrame", "DataFrame", checksum, rows)
+    return Sheet("frame", "The DataFrame", "DataFrame", frame_checksum(frame), rows)
+
+
+def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """The levels of an index that have names hold labels, as any column may."""
+    named = [name for name in frame.index.names if name and name not in frame.columns]
+    return frame.reset_index(named) if named else frame
+
+
+def frame_checksum(frame: pd.DataFrame) -> str:
+    """That of the frame as CSV."""
+    return hashlib.sha256(frame.to_csv(index=False).encode()).hexdigest()

@@ -45,7 +45,8 @@ class UserFile:
             text = "\0"
         if "\0" in text:
             raise UnusableFile(f"{self.path} is not a text file.")
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
         return text.lstrip("\ufeff").rstrip("\x1a")  # a byte-order mark, and DOS's end of file
 
     @cached_property
@@ -105,6 +106,8 @@ def _encoding(content: bytes) -> str:
     for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > len(start) / 4:
             return name
+    if content.isascii():
+        return "utf-8"
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -19,6 +19,8 @@ from poptables.table import ALL_AGES, OPEN, UNKNOWN_AGE, Ages, Cells
 OF_MOTHERS = ("births", "fertility_rate")
 _LOWEST_UNMARKED_OPEN_AGE = 80
 _TOLERANCE = 0.02  # people of unknown age or sex may be in a total, and nowhere else
+
+Totals = dict[tuple[int, str], tuple[str, float | None]]  # by year and sex: the cell and its value
 
 
 class Record(NamedTuple):
@@ -45,11 +47,27 @@ class Reader:
     def read(self) -> Cells:
         cells = Cells()
         cells.notes += self.notes
-        records = list(self.records())
-        groups = self._groups_by_first_age(records, cells) or self._exact_ages(records, cells)
+        written = self._written_ages()
+        groups = self._groups_by_first_age(written, cells) or self._exact_ages(written, cells)
+        totals = self._fill(cells, groups)
+        self._check_rates(cells)
+        cells.place_open_classes()
+        if self.quantity not in OF_MOTHERS:
+            self._open_last_age(cells, written, groups)
+        if self.quantity in COUNTS and not self.layout.own:
+            self._check_totals(cells, totals, rounding=next(iter(self.records())).measure.times)
+        if self.quantity in OF_MOTHERS:
+            self._give_to_mothers(cells)
+        return cells
+
+    def _written_ages(self) -> set[Ages]:
+        return {record.ages for record in self.records()}
+
+    def _fill(self, cells: Cells, groups: dict[Ages, Ages]) -> Totals:
+        """Put each number in its place. The totals over ages are given back."""
         totals = {}
         dashes = []
-        for record, place, value in self._numbers(records):
+        for record, place, value in self._numbers():
             _, year, period, sex, times, per, _ = record.measure
             ages = groups.get(record.ages, record.ages)
             if period:
@@ -65,15 +83,7 @@ class Reader:
         for dash in [each for each in dashes if each[:2] in cells]:
             cells.put(*dash)
             self._note(cells, "a dash among counts is taken as zero.")
-        self._check_rates(records, cells)
-        cells.place_open_classes()
-        if self.quantity not in OF_MOTHERS:
-            self._open_last_age(cells, records, groups)
-        if self.quantity in COUNTS and not self.layout.own:
-            self._check_totals(cells, totals, rounding=records[0].measure.times)
-        if self.quantity in OF_MOTHERS:
-            self._give_to_mothers(records, cells)
-        return cells
+        return totals
 
     def _note(self, cells: Cells, text: str) -> None:
         if (note := f"{self.layout.sheet.file}: {text}") not in cells.notes:
@@ -82,9 +92,9 @@ class Reader:
     def _place(self, record: Record) -> str:
         return self.layout.sheet.place(record.row, record.column)
 
-    def _numbers(self, records: list[Record]) -> Iterator[tuple[Record, str, float | None]]:
+    def _numbers(self) -> Iterator[tuple[Record, str, float | None]]:
         style = self.style()
-        for record in records:
+        for record in self.records():
             place = self._place(record)
             if self.layout.own and record.ages == ALL_AGES:
                 continue
@@ -94,9 +104,9 @@ class Reader:
                 hint = self.source.to_type(decimal="point" if "," in record.value else "comma")
                 raise InputError(f"{error} Or, if it is the first, type {hint}.") from None
 
-    def _groups_by_first_age(self, records: list[Record], cells: Cells) -> dict[Ages, Ages]:
+    def _groups_by_first_age(self, written: set[Ages], cells: Cells) -> dict[Ages, Ages]:
         """Bare ages 0, 5, 10, ... or 0, 1, 5, ... can only be the starts of groups."""
-        bare = sorted({record.ages for record in records if 0 < record.ages.stop < OPEN})
+        bare = sorted(ages for ages in written if 0 < ages.stop < OPEN)
         starts = [ages.start for ages in bare if ages.start != 1]
         regular = len(starts) > 4 and starts == list(range(starts[0], starts[-1] + 1, 5))
         if not regular or any(ages.stop - ages.start > 1 for ages in bare):
@@ -105,21 +115,21 @@ class Reader:
         stops = [*(ages.start for ages in bare[1:]), starts[-1] + 5]
         return {ages: Ages(ages.start, stop) for ages, stop in zip(bare, stops, strict=True)}
 
-    def _exact_ages(self, records: list[Record], cells: Cells) -> dict[Ages, Ages]:
+    def _exact_ages(self, written: set[Ages], cells: Cells) -> dict[Ages, Ages]:
         """In 0-1, 1-5, 5-10, ... each group ends on the birthday with which the next begins."""
-        closed = sorted({record.ages for record in records if 0 < record.ages.stop < OPEN})
+        closed = sorted(ages for ages in written if 0 < ages.stop < OPEN)
         ranges = [ages for ages in closed if ages.stop - ages.start > 1]
         if len(ranges) < 3 or any(a.stop - 1 != b.start for a, b in pairwise(ranges)):
             return {}
         self._note(cells, "each age group is taken to end where the next begins.")
         return {ages: Ages(ages.start, ages.stop - 1) for ages in ranges}
 
-    def _open_last_age(self, cells: Cells, records: list[Record], groups: dict[Ages, Ages]) -> None:
+    def _open_last_age(self, cells: Cells, written: set[Ages], groups: dict[Ages, Ages]) -> None:
         """Unless an office's table may have been cut short: at 80-84, say, or before blanks."""
         if self.layout.own:
-            last = max(chain(*cells.values()), default=ALL_AGES)
+            last = max(set().union(*cells.values()), default=ALL_AGES)
         else:
-            written = {record.ages for record in records} - {ALL_AGES}
+            written = written - {ALL_AGES}
             top = max(written, default=ALL_AGES)
             round_age = top.start % 5 == 0 and top.stop == top.start + 1
             if any(ages.stop == OPEN for ages in written) or not (round_age or top.start >= 95):
@@ -132,17 +142,17 @@ class Reader:
             if last in by_age:
                 by_age[Ages(last.start, OPEN)] = by_age.pop(last)
 
-    def _check_rates(self, records: list[Record], cells: Cells) -> None:
+    def _check_rates(self, cells: Cells) -> None:
         """A single death rate may pass 1 in a tiny cohort, but not those of all the old."""
         if self.quantity not in RATES:
             return
-        rates = [(ages, rate) for by_age in cells.values() for ages, rate in by_age.items()]
-        of_the_old = [rate for ages, rate in rates if 60 <= ages.start < 90]
-        if all(rate <= 1 for _, rate in rates):
+        if all(max(by_age.values()) <= 1 for by_age in cells.values()):
             return
+        rates = (pair for by_age in cells.values() for pair in by_age.items())
+        of_the_old = [rate for ages, rate in rates if 60 <= ages.start < 90]
         if self.quantity == "death_rate" and of_the_old and median(of_the_old) <= 0.6:
             return
-        for record, place, value in self._numbers(records):
+        for record, place, value in self._numbers():
             if value and value > record.measure.per and record.ages != ALL_AGES:
                 raise InputError(
                     f"{place}: {value:g} is too high for a rate per person. If the rates are per "
@@ -150,9 +160,7 @@ class Reader:
                     f"{self.source.to_type(unit='1000')}."
                 )
 
-    def _check_totals(
-        self, cells: Cells, totals: dict[tuple[int, str], tuple[str, float | None]], rounding: float
-    ) -> None:
+    def _check_totals(self, cells: Cells, totals: Totals, rounding: float) -> None:
         """Parts that miss their total were misread, or mistyped."""
         sums = {key: sum_of_ages(by_age) for key, by_age in cells.items()}
         claims = [(place, total, sums.get(key), key) for key, (place, total) in totals.items()]
@@ -172,10 +180,11 @@ class Reader:
                     "remove its totals."
                 )
 
-    def _give_to_mothers(self, records: list[Record], cells: Cells) -> None:
+    def _give_to_mothers(self, cells: Cells) -> None:
         """In an office's table of births, the sex is the baby's."""
-        if self.layout.own and self.quantity == "births":
-            for record, place, value in self._numbers(records):
+        of_men = (any(by_age.values()) for (_, sex), by_age in cells.items() if sex == "male")
+        if self.layout.own and self.quantity == "births" and any(of_men):
+            for record, place, value in self._numbers():
                 if record.measure.sex == "male" and value:
                     raise InputError(
                         f"{place}: births are counted by the mother's age, so they go on the "

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from poptables.errors import InputError, spans
 from poptables.formats.cross.grid import dimension_of, heads_parents, level_of, place_words
 from poptables.formats.cross.lines import Axis, Layout, Line, Region
-from poptables.reading.numbers import is_missing, is_number
+from poptables.reading.numbers import NumberStyle, is_missing, is_number
 from poptables.reading.sheets import cell
-from poptables.reading.words import is_total, means, mentions
+from poptables.reading.words import folded, is_total, means, mentions
 
 _CODE_BEFORE = re.compile(r"^\.*([A-Z]{0,3}\d[\w.]*|[A-Z]{2,3}(?=:))(?: - |: ?| )(?=[^\W\d])|^\.+")
 _CODE = re.compile(r"[A-Z]{0,4}[-_.]?\d[\w.-]*|[A-Z]{1,3}")
@@ -50,15 +50,23 @@ def code_before(label: str) -> str:
     return (found[1] or "") if found else ""
 
 
-def roughly(count: Any) -> float:
-    """A count's size, before its style of numbers is known."""
-    if not isinstance(count, str):
-        return float(count)
-    return float(re.sub(r"[.,](\d\d?|\d{4,})$|\D", "", count) or 0)
+def roughly(count: Any, style: NumberStyle) -> float:
+    """A count's size. Where the style leaves it open, 1.234 is over a thousand."""
+    try:
+        return style.read(count, "") or 0
+    except InputError:
+        return float(re.sub(r"\D", "", count) or 0)
+
+
+def is_an_index(heading: str, labels: Iterable[Any]) -> bool:
+    """Whether a first column merely numbers the rows, as pandas and R do."""
+    return folded(heading) in ("", "unnamed: 0", "index") and all(str(x).isdigit() for x in labels)
 
 
 def find_places(layout: Layout, rows: Axis) -> None:
     """Set the rows' column of places, in which each place then has a label of its own."""
+    if not rows.lines:
+        return
     columns = _Columns(layout, _entries(layout, rows))
     column = columns.of_places()
     if column is None:
@@ -82,6 +90,9 @@ def find_places(layout: Layout, rows: Axis) -> None:
 
 def _entries(layout: Layout, rows: Axis) -> list[_Entry]:
     columns = layout.grid.labels
+    first_cells = (line.others[0] for _, line in rows.lines)
+    if 0 in columns and is_an_index(layout.grid.headings[0], first_cells):
+        columns = columns[1:]
     entries: dict[tuple[str, ...], _Entry] = {}
     for _, line in rows.lines:
         labels = tuple(line.others[column] for column in columns)
@@ -98,7 +109,7 @@ class _Columns:
     def __init__(self, layout: Layout, entries: list[_Entry]) -> None:
         self.own = layout.own
         self.entries = entries
-        self.headings = {column: layout.grid.headings[column] for column in layout.grid.labels}
+        self.headings = {column: layout.grid.headings[column] for column in entries[0].labels}
         self.labels = {
             column: {entry.labels[column] for entry in entries} - {""} for column in self.headings
         }
@@ -283,19 +294,18 @@ def _outside_themselves(places: list[_Place], layout: Layout) -> list[_Place]:
     for place in places:
         if place.within:
             members[place.within[0]].append(place)
-    repeating = [place for place in places if place.within[:1] == (place.name,)]
-    sums = [
-        place
-        for place in repeating
-        if _is_the_sum(place, [each for each in members[place.name] if each is not place], layout)
-    ]
+    repeating = {place[:2]: place for place in places[::-1] if place.within[:1] == (place.name,)}
+    sums = set()
+    for key, place in repeating.items():
+        if _is_the_sum(place, [each for each in members[place.name] if each[:2] != key], layout):
+            sums.add(key)
     # One match may be chance, so the file as a whole must be written in this way.
-    if 2 * len({place.name for place in sums}) <= len({place.name for place in repeating}):
+    if 2 * len(sums) <= len({name for name, _ in repeating}):
         return places
-    own_rows = {place.name: place for place in sums}
+    own_rows = [place[:2] in sums and place.name in place.within[:1] for place in places]
     return [
-        place._replace(within=place.within[1:]) if own_rows.get(place.name) is place else place
-        for place in places
+        place._replace(within=place.within[1:]) if own else place
+        for place, own in zip(places, own_rows, strict=True)
     ]
 
 
@@ -304,7 +314,7 @@ def _is_the_sum(whole: _Place, parts: list[_Place], layout: Layout) -> bool:
 
     def number(line: Line, column: int) -> float:
         value = cell(line.cells, column)
-        return int(roughly(value)) if is_number(value) else 0
+        return roughly(value, NumberStyle(frozenset())) if is_number(value) else 0
 
     first = whole.entry.lines[0]
     column = max(layout.grid.values, key=lambda each: number(first, each))

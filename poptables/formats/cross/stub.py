@@ -29,7 +29,7 @@ class Stub:
         self.skipped: list[int] = []
         self._keys = {name: column for name, column in keys.items() if column is not None}
         self._columns = {*self._keys.values(), *grid.labels}
-        self._sparse = [each for each in self._columns - {age} if _omits_repeats(data, each)]
+        self._sparse = [each for each in self._columns - {age} if omits_repeats(data, each)]
         self._sparse = [
             each for each in self._sparse if not blank_for_parents(data, each, grid.labels)
         ]
@@ -139,7 +139,7 @@ def _text(value: object) -> str:
     return folded(value) if whole else "".join(texts([value]))
 
 
-def _omits_repeats(data: list[Row], column: int) -> bool:
+def omits_repeats(data: list[Row], column: int) -> bool:
     """Whether a column's blanks mean "as above", as they do where labels are seldom repeated."""
     labels = [folded(cell(cells, column)) for _, cells in data]
     repeats = sum(bool(label) and label == before for before, label in pairwise(labels))
@@ -155,7 +155,7 @@ def blank_for_parents(data: list[Row], column: int, labels: list[int]) -> bool:
 
     def is_a_parent(row: tuple[str, ...]) -> bool:
         pairs = permutations(range(len(labels)), 2)
-        return any(row[own] in written[other] for own, other in pairs)
+        return any(row[own] in written[other] or is_total(row[own]) for own, other in pairs)
 
     blank = [row for row in rows if not row[labels.index(column)]]
     found = sum(map(is_a_parent, blank))

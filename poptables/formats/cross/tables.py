@@ -19,35 +19,39 @@ from poptables.formats.cross.lines import Axis, Layout, Line, Region
 from poptables.formats.cross.places import code_before, place_name, roughly
 from poptables.reading.hints import Source
 from poptables.reading.labels import COUNTS, QUANTITIES, USUAL_DAYS, Meaning, combine
-from poptables.reading.numbers import is_missing, is_number
+from poptables.reading.numbers import NumberStyle, is_missing, is_number
 from poptables.reading.sheets import Sheet, cell
 from poptables.reading.words import TOTAL, folded, is_total
 from poptables.table import JULY, Cells, Table, UnusableFile
 
+LAST_ROWS = 70  # in which footnotes may name the publisher
 _INSTEAD = (
     "Copy its numbers into a table with the columns year, sex and age, and any of "
     f"{', '.join(QUANTITIES)}; 'popmodel template' prints one."
 )
 
 # Rows and columns that cross, all of whose cells have one measure.
-_Patch = tuple[list[Line], list[Line], Measure]
+Patch = tuple[list[Line], list[Line], Measure]
 
 
 @dataclass(frozen=True)
-class _Part:
-    """One sheet's share of a table."""
+class Part:
+    """One sheet's share of a table, with the cells that it is read from, and their setting."""
 
     sheet: Sheet
     table: Table
     size: int
     last_year: int
+    reader: Reader
+    patches: list[Patch]
+    rows: Axis
+    context: Context
 
 
 def find_tables(sheets: Sequence[Sheet], source: Source, notes: list[str]) -> list[Table]:
     """The tables of one file. Sheets that are passed over are named in ``notes``."""
-    ends = (row for sheet in sheets for row in sheet.rows[:15] + sheet.rows[-70:])
-    publisher = find_publisher(text for _, cells in ends for text in texts(cells[:12]))
-    parts: list[_Part] = []
+    publisher = publisher_of(sheets)
+    parts: list[Part] = []
     reasons: list[InputError] = []
     ageless = []
     for sheet in _chosen_sheets(sheets, source):
@@ -56,7 +60,7 @@ def find_tables(sheets: Sequence[Sheet], source: Source, notes: list[str]) -> li
             ageless.append(sheet)
             continue
         try:
-            parts += _parts(read_layout(sheet, grid, source), source, publisher)
+            parts += sheet_parts(read_layout(sheet, grid, source), source, publisher)
         except InputError as reason:
             if not isinstance(reason, UnusableFile) and (grid.is_long or source.hint("sheet")):
                 raise
@@ -71,6 +75,12 @@ def find_tables(sheets: Sequence[Sheet], source: Source, notes: list[str]) -> li
     for part in _without_projections(parts, notes):
         by_table[part.table.country, part.table.quantity, part.table.reference_date].append(part)
     return [_joined(each, source) for each in by_table.values()]
+
+
+def publisher_of(sheets: Sequence[Sheet]) -> Publisher:
+    """The one that the titles or the footnotes name."""
+    ends = (row for sheet in sheets for row in sheet.rows[:15] + sheet.rows[-LAST_ROWS:])
+    return find_publisher(text for _, cells in ends for text in texts(cells[:12]))
 
 
 def _chosen_sheets(sheets: Sequence[Sheet], source: Source) -> list[Sheet]:
@@ -93,7 +103,8 @@ def _unknown(sheet: Sheet) -> UnusableFile:
     )
 
 
-def _parts(layout: Layout, source: Source, publisher: Publisher) -> list[_Part]:
+def sheet_parts(layout: Layout, source: Source, publisher: Publisher) -> list[Part]:
+    """One for each place and quantity."""
     sheet = layout.sheet
     rows, columns = choose(layout, source)
     labelled = list({line.meaning for _, line in chain(rows.lines, columns.lines)})
@@ -109,8 +120,8 @@ def _parts(layout: Layout, source: Source, publisher: Publisher) -> list[_Part]:
     places = _places(patches, heading, publisher)
     places = {label: _as_region(place, label, rows) for label, place in places.items()}
     remarks = {places[label]: each.notes for label, each in rows.regions.items() if label in places}
-    by_place: dict[tuple[Country | None, str], list[_Patch]] = defaultdict(list)
-    by_quantity: dict[str, list[_Patch]] = defaultdict(list)
+    by_place: dict[tuple[Country | None, str], list[Patch]] = defaultdict(list)
+    by_quantity: dict[str, list[Patch]] = defaultdict(list)
     for (label, quantity), each in patches.items():
         by_place[places[label], quantity] += each
         by_quantity[quantity] += each
@@ -129,11 +140,12 @@ def _parts(layout: Layout, source: Source, publisher: Publisher) -> list[_Part]:
         origin = replace(sheet.origin(publisher.publisher), modelled=modelled)
         table = Table(place, name, origin, reader.read, layout.own, understood[quantity], day)
         size = sum(len(down) * len(across) for down, across, _ in each)
-        parts.append(_Part(sheet, table, size, max(measure.year for _, _, measure in each)))
+        last_year = max(measure.year for _, _, measure in each)
+        parts.append(Part(sheet, table, size, last_year, reader, each, rows, context))
     return parts
 
 
-def _patches(rows: Axis, columns: Axis, context: Context) -> dict[tuple[str, str], list[_Patch]]:
+def _patches(rows: Axis, columns: Axis, context: Context) -> dict[tuple[str, str], list[Patch]]:
     """By place and quantity. Lines that differ only in age go together, and are measured once."""
     measure_of = cache(context.measure)
     across = _by_block(columns)
@@ -157,7 +169,7 @@ def _by_block(axis: Axis) -> dict[int, dict[tuple[str, Meaning], list[Line]]]:
     return groups
 
 
-def _one_for_each_year(patches: list[_Patch]) -> list[_Patch]:
+def _one_for_each_year(patches: list[Patch]) -> list[Patch]:
     """Single years displace a period, and of the counts in one year the best dated is kept."""
 
     def rank(measure: Measure) -> tuple[bool, bool, tuple[int, int]]:
@@ -169,7 +181,7 @@ def _one_for_each_year(patches: list[_Patch]) -> list[_Patch]:
     return [patch for patch in patches if rank(patch[2]) == best[patch[2].year]]
 
 
-def _records(patches: list[_Patch]) -> Iterator[Record]:
+def _records(patches: list[Patch]) -> Iterator[Record]:
     """The long table, with a record for each cell."""
     for rows, columns, measure in patches:
         for row, column in product(rows, columns):
@@ -177,27 +189,31 @@ def _records(patches: list[_Patch]) -> Iterator[Record]:
                 yield Record(row.at, column.at, cell(row.cells, column.at), measure, ages)
 
 
-def _has_numbers(patches: list[_Patch], own: bool) -> bool:
+def _has_numbers(patches: list[Patch], own: bool) -> bool:
     values = (record.value for record in _records(patches))
     return not all(map(is_missing, values)) if own else any(map(is_number, values))
 
 
 def _places(
-    patches: dict[tuple[str, str], list[_Patch]], heading: str, publisher: Publisher
+    patches: dict[tuple[str, str], list[Patch]], heading: str, publisher: Publisher
 ) -> dict[str, Country | None]:
     """The place of each label. A total is the publisher's country, if we know that."""
     names = {label: place_name(label) for label, _ in patches if label and not is_total(label)}
     if len(set(names.values())) < len(names):
         names = {label: label for label in names}
 
-    counted: dict[str | None, list[_Patch]] = defaultdict(list)
+    counted: dict[str | None, list[Patch]] = defaultdict(list)
     for (label, quantity), each in patches.items():
         if quantity in (*COUNTS, MID_YEAR):
             counted[names.get(label)] += each
 
+    @cache
+    def style() -> NumberStyle:
+        return NumberStyle.of(record.value for record in _records([*chain(*counted.values())]))
+
     def size(name: str) -> float:
         values = (record.value for record in _records(counted[name]))
-        return max(map(roughly, filter(is_number, values)), default=0)
+        return max((roughly(value, style()) for value in values if is_number(value)), default=0)
 
     found = identify_together(list(names.values()), dimension_of(heading) == "country", size)
     places: dict[str, Country | None] = {}
@@ -221,7 +237,7 @@ def _as_region(place: Country | None, label: str, rows: Axis) -> Country | None:
 
 
 def _unused_columns(
-    layout: Layout, rows: Axis, patches: dict[tuple[str, str], list[_Patch]]
+    layout: Layout, rows: Axis, patches: dict[tuple[str, str], list[Patch]]
 ) -> list[str]:
     """A heading in one's own table that is not understood may be mistyped."""
     if not layout.own:
@@ -236,7 +252,7 @@ def _unused_columns(
     return [f"{layout.sheet.name}: columns not used: {listed}."] if listed else []
 
 
-def _describe(patches: list[_Patch], context: Context) -> str:
+def _describe(patches: list[Patch], context: Context) -> str:
     """How a quantity was understood, in a line."""
     rows, columns, first = patches[0]
     parts = []
@@ -263,7 +279,7 @@ def _describe(patches: list[_Patch], context: Context) -> str:
     return "; ".join(parts)
 
 
-def _without_projections(parts: list[_Part], notes: list[str]) -> list[_Part]:
+def _without_projections(parts: list[Part], notes: list[str]) -> list[Part]:
     """A sheet that reaches into the future is no observation."""
     horizon = date.today().year + 1
     future = {
@@ -279,7 +295,7 @@ def _without_projections(parts: list[_Part], notes: list[str]) -> list[_Part]:
     return observed or parts
 
 
-def _joined(parts: list[_Part], source: Source) -> Table:
+def _joined(parts: list[Part], source: Source) -> Table:
     """A sheet for each sex or period makes one table."""
     if len(parts) == 1:
         return parts[0].table
@@ -294,7 +310,7 @@ def _joined(parts: list[_Part], source: Source) -> Table:
     )
 
 
-def _read_together(parts: list[_Part], source: Source) -> Cells:
+def _read_together(parts: list[Part], source: Source) -> Cells:
     """A sheet that repeats another is left out. One that contradicts it needs the user's choice."""
     joined = Cells()
     owners: dict[tuple[int, str], Sheet] = {}
