@@ -76,7 +76,7 @@ TESTS_OF = {
     ),
     f"{CALIBRATED}/priors.py": f"{CALIBRATED}/test_[cp]*.py {CALIBRATED}/test_mortality.py",
     f"{CALIBRATED}/fertility.py": f"{CALIBRATED}/test_[frt]*.py",
-    f"{CALIBRATED}/migration.py": (
+    f"{CALIBRATED}/migration.py {CALIBRATED}/movers.py": (
         f"{CALIBRATED}/test_m[io][gv]*.py {CALIBRATED}/test_calibration.py"
     ),
     f"{CALIBRATED}/mortality.py": f"{CALIBRATED}/test_mo[rd]*.py {CALIBRATED}/test_priors.py",
@@ -84,7 +84,7 @@ TESTS_OF = {
     f"{FORECAST}/simulation/driver.py {FORECAST}/simulation/rates.py": (
         f"{FORECAST}/simulation/test_*_terms.py {FORECAST}/models/test_own.py"
     ),
-    f"{FORECAST}/simulation/measures.py": (
+    f"{FORECAST}/measures/usual.py {FORECAST}/measures/record.py": (
         f"{FORECAST}/simulation/test_*_terms.py {FORECAST}/simulation/test_measures.py"
     ),
     f"{FORECAST}/evaluation/scores.py {FORECAST}/evaluation/backtesting.py": (
@@ -93,7 +93,12 @@ TESTS_OF = {
     f"{FORECAST}/regions/forward.py {FORECAST}/regions/sharing.py {FORECAST}/regions/model.py": (
         f"{FORECAST}/regions/test_*_terms.py {FORECAST}/regions/test_adding_up.py"
     ),
-    f"{FORECAST}/regions/places.py": (
+    f"{FORECAST}/regions/control.py": f"{FORECAST}/regions/test_adding_up.py",
+    f"{FORECAST}/regions/levels.py": f"{FORECAST}/regions/test_levels.py",
+    f"{FORECAST}/regions/learning.py {CALIBRATED}/hindcasts.py": (
+        f"{FORECAST}/regions/test_trading.py"
+    ),
+    f"{FORECAST}/regions/places.py {FORECAST}/regions/sums.py": (
         f"{FORECAST}/regions/test_*_terms.py {FORECAST}/regions/test_choice_of_regions.py"
     ),
     f"{FORMATS}/hmd*.py": f"{FORMATS}/test_hmd.py {FORMATS}/test_formats.py",

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from protocols import PROTOCOLS
+from timing import baseline_seconds
 
 from popmodel import backtest, fit_model, save_forecast, simulate
 from popmodel.forecast import (
@@ -42,10 +43,10 @@ def scores(data: Path) -> None:
         protocol = PROTOCOLS[name]
         settings = {key: value for key, value in vars(protocol).items() if key != "path"}
         path = data / str(protocol.path)
-        together = backtest(WHOLE, path, regions="all", rivals=False, workers=1, **settings)
+        together = backtest(WHOLE, path, regions="all", rivals=False, **settings)
         regions = together.cases[together.cases["country"] != WHOLE].assign(model="together")
-        alone = backtest(regions["country"].unique(), path, rivals=False, workers=1, **settings)
-        cases = pd.concat([regions, alone.cases.assign(model="alone")], ignore_index=True)
+        alone = backtest(regions["country"].unique(), path, rivals="simple", **settings)
+        cases = pd.concat([regions, alone.cases.replace("calibrated", "alone")], ignore_index=True)
 
         by_age = {each: replace(together, cases=cases).scores(each) for each in MEASURES}
         by_size = {
@@ -53,7 +54,7 @@ def scores(data: Path) -> None:
             for size, chosen in cases.groupby(pd.cut(cases["population"], edges), observed=True)
         }
         for tables in (by_age, by_size):
-            print(name, pd.concat(tables).unstack("model").round(1).to_string(), sep="\n")
+            print(name, pd.concat(tables).round(1).to_string(), sep="\n")
 
 
 def whole(data: Path) -> None:
@@ -110,8 +111,10 @@ def scale(count: int) -> None:
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
             others = sum(each.memory_info().rss for each in psutil.Process().children()) / 1e9
             elapsed = time.perf_counter() - start
-            print(f"{stage}: {elapsed:.0f} s so far, {peak:.2f} + {others:.2f} GB", flush=True)
+            so_far = f"{elapsed:.0f} s or {elapsed / baseline:.1f} baselines so far"
+            print(f"{stage}: {so_far}, {peak:.2f} + {others:.2f} GB", flush=True)
 
+        baseline = baseline_seconds()
         start = time.perf_counter()
         regions = load_regions(WHOLE, path)
         done("read")

@@ -7,8 +7,8 @@ import numpy as np
 from prior_standards import Table
 from scipy.special import logit
 
-from popmodel.forecast.models.calibrated.migration import BROAD_AGES
 from popmodel.forecast.models.calibrated.mortality import LEARNED_KNOTS
+from popmodel.forecast.models.calibrated.movers import BROAD_AGES
 
 
 def terms(constant: float, *others: str) -> dict[str, float]:

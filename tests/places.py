@@ -180,3 +180,57 @@ def make_place(
         deaths.append(died)
         births.append(born)
     return Place(name, rates, first_year, np.array(population), np.array(deaths), np.array(births))
+
+
+def trading_regions(seed, sizes, kinds, years=36, flows=False):
+    """The long table of a closed country whose regions trade people, with births in waves.
+
+    A ``city`` draws the young from the ``countryside``, and a ``college`` keeps them five years.
+    Departures are rates, and each region takes a share of them that wanders. With ``flows`` the
+    table has the moves.
+    """
+    rng = np.random.default_rng(seed)
+    sizes, mortality = np.array(sizes, float), death_rates()
+
+    def hump(age, width):
+        return np.exp(-0.5 * ((AGES - age) / width) ** 2)
+
+    def by_kind(city, countryside, college):
+        values = {"city": city, "countryside": countryside, "college": college}
+        return np.array([[values[kind]] for kind in kinds])
+
+    mobility = (0.008 + 0.05 * hump(27, 6) + 0.02 * np.exp(-AGES / 7)) * (AGES < 80)
+    students, graduates = hump(19.5, 1.3), hump(24, 1.3)
+    leaving = mobility + by_kind(0.03, 0.13, 0.04) * students + by_kind(0, 0, 0.2) * graduates
+    appeal = by_kind(0.09, 0.005, 0.45) * students + by_kind(0.03, 0.02, 0.01) * graduates
+    people = np.rint(sizes[:, None, None] * np.exp(-mortality.cumsum(axis=1)) / 160).astype(int)
+    fortunes, phase, tables = np.zeros((len(sizes), 1)), rng.uniform(0, 6), []
+    index = pd.MultiIndex.from_product(
+        [[f"{kind} {k}" for k, kind in enumerate(kinds)], SEXES, [*map(str, range(100)), "100+"]],
+        names=["country", "sex", "age"],
+    )
+    for t in range(-30, years + 1):
+        fortunes = 0.8 * fortunes + rng.normal(0, 0.09, fortunes.shape)
+        deaths = rng.binomial(people, -np.expm1(-mortality))
+        births = rng.poisson(fertility_rates(1.8 + 0.35 * np.sin(t / 5 + phase)) * people[:, 0])
+        girls = rng.binomial(births.sum(axis=1), BIRTH_SHARES[0])
+        older = np.dstack([np.c_[girls, births.sum(axis=1) - girls], (people - deaths)[..., :-1]])
+        left = rng.binomial(older, leaving[:, None])
+        pull = sizes[:, None] * (appeal + mobility * np.exp(fortunes)) + 1e-9
+        came = np.moveaxis(rng.multinomial(left.sum(axis=0), (pull / pull.sum(axis=0)).T), -1, 0)
+        columns = {"population": people}
+        if t < years:
+            mothers = np.where((AGES >= 15) & (AGES < 50), births, np.nan)
+            columns |= {"deaths": deaths, "births": np.stack([mothers, mothers * np.nan], axis=1)}
+        for name, moves in (
+            (("immigrants", came), ("emigrants", left)) if flows and t < years else ()
+        ):
+            # Half of those who end the year at an age were a year younger when they moved.
+            columns[name] = (moves + np.roll(moves, -1, axis=-1) * (AGES < 110)) / 2
+            columns[name][..., 0] += moves[..., 0] / 2
+        to_100 = {
+            k: np.add.reduceat(x, np.arange(101), axis=-1).ravel() for k, x in columns.items()
+        }
+        tables += [pd.DataFrame(to_100, index).assign(year=2020 - years + t)] if t >= 0 else []
+        people = older - left + came
+    return pd.concat(tables).reset_index()

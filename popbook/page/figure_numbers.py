@@ -20,6 +20,7 @@ from poptables.writing import csv_text
 CSV = "text/csv"
 # A band, a bar or a step runs from x and y to x_to and y_to. A cell of a map has a value.
 _COLUMNS = ["panel", "series", "x_axis", "y_axis", "x", "y", "x_to", "y_to", "value"]
+_MOST_POINTS = 2000  # of a line. More than a figure can show are thinned evenly
 
 _Columns = dict[str, Any]
 
@@ -51,6 +52,8 @@ def figure_numbers(figure: Figure) -> str | None:
             name = str(artist.get_label()).strip()
             name = f"{kind} {drawn[kind]}" if name[:1] in ("", "_") else name
             table = pd.DataFrame({key: _unmasked(x) for key, x in columns.items()}).dropna()
+            if kind == "line":
+                table = table.iloc[:: 1 + len(table) // _MOST_POINTS]
             tables += [_with_names(table, ax).assign(series=name, **labels)] if len(table) else []
     if not tables:
         return None

@@ -19,14 +19,16 @@ def summary(subject: Subject) -> Html:
     for number, (name, forecast) in enumerate(regions, 1):
         total = Estimate.of(forecast, "total")
         start = outlook.start_of(forecast, "total")[1]
-        growth[name] = total.median / start, total.change_from(start)
+        change = total.change_from(start)
+        if name not in subject.levels:
+            growth[name] = total.median / start, change
         rising = words.chance((forecast.draws["total"][:, -1] > start).mean())
-        cells = total.number(start), total.middle(), growth[name][1], total.range(), rising
+        cells = total.number(start), total.middle(), change, total.range(), rising
         rows.append([tag("a", name, href=f"#region-{number}"), *cells])
     risen = sum(ratio > 1 for ratio, _ in growth.values())
-    which = {0: "none", len(regions): "each"}.get(risen, risen)
+    which = {0: "none", len(growth): "each"}.get(risen, risen)
     sentences = [
-        f"The middle forecast is above {first}'s count in {which} of the {len(regions)} regions."
+        f"The middle forecast is above {first}'s count in {which} of the {len(growth)} regions."
     ]
     low, high = min(growth, key=growth.__getitem__), max(growth, key=growth.__getitem__)
     if growth[low][1] != growth[high][1]:
@@ -37,7 +39,9 @@ def summary(subject: Subject) -> Html:
         f"In every future the regions add up to {subject.name}. Their middle forecasts and their "
         "ranges need not. Each has a page at the end."
     )
-    if len(regions) == 1:
+    if subject.levels:
+        sentences.append(f"The table begins with sums of them: {words.listed(subject.levels)}.")
+    if len(growth) == 1:
         sentences = [f"{subject.name} has one region, {low}, with a page at the end."]
     interval = outlook.range_heading(subject.whole)
     headings = ["Region", f"{first}", f"{last}, middle", "Change", interval, "Chance of a rise"]

@@ -105,10 +105,19 @@ class Subject:
         return next(iter(self.places))
 
     @property
+    def _regional(self) -> RegionalForecast | None:
+        baseline = self.result.baseline if isinstance(self.result, Variants) else self.result
+        return baseline if isinstance(baseline, RegionalForecast) else None
+
+    @property
     def notes_on_regions(self) -> list[str]:
         """What was chosen among the places."""
-        baseline = self.result.baseline if isinstance(self.result, Variants) else self.result
-        return list(baseline.model.notes) if isinstance(baseline, RegionalForecast) else []
+        return list(self._regional.model.notes) if self._regional else []
+
+    @property
+    def levels(self) -> list[str]:
+        """The places between the regions and their whole."""
+        return list(self._regional.levels) if self._regional else []
 
     @property
     def focus(self) -> str:

@@ -59,7 +59,8 @@ def fast_advance(
 
     def thin(trials: Array, chance: Array, uniform: Array | None = None) -> Array:
         uniform = rng.random(trials.shape) if uniform is None else uniform
-        n, p, u = (each.reshape(-1, paths) for each in (trials, chance, uniform))
+        row = leading_axes[-1] if leading_axes else 1  # one place's paths, whose counts are alike
+        n, p, u = (each.reshape(-1, row) for each in (trials, chance, uniform))
         return binomial_quantiles(n, p, u, EXACT_BELOW_VARIANCE).reshape(trials.shape)
 
     people = by_path(population, sexes, ages)
@@ -78,11 +79,13 @@ def fast_advance(
     girls = thin(births, np.full(paths, 1 / (1 + sex_ratio)))
     infants = thin(np.array([girls, births - girls]), newborn_survival)
 
-    if arrivals.size > sexes * ages:
-        arrivals = by_path(arrivals, sexes, ages)
-    else:  # the same on every path, so one column serves
-        arrivals = contiguous((arrivals + np.zeros((sexes, ages))).reshape(sexes, ages, 1))
-    moves = by_path(migration, sexes, ages), arrivals
+    def of_moves(values: Array) -> Array:
+        if values.size > sexes * ages:
+            return by_path(values, sexes, ages)
+        # The same on every path, so one column serves.
+        return contiguous((values + np.zeros((sexes, ages))).reshape(sexes, ages, 1))
+
+    moves = of_moves(migration), of_moves(arrivals)
     after = np.empty((sexes, ages, paths))
     deaths = births - infants.sum(axis=0)  # so far, only the newborns'
     net_migration = np.zeros(paths)
@@ -135,7 +138,7 @@ def _fill_next_year(
 ) -> None:
     """Age everyone by a year, add migrants rounded at random, and add up each path's events."""
     sexes, ages, paths = after.shape
-    alike = arrivals.shape[-1] == 1
+    alike, one_rate = arrivals.shape[-1] == 1, migration.shape[-1] == 1
     for sex in range(sexes):
         for age in range(ages):
             younger = infants[sex] if age == 0 else survivors[sex, age - 1]
@@ -146,7 +149,8 @@ def _fill_next_year(
             for path in range(paths):
                 closed_population = after[sex, age, path]
                 arriving = arrivals[sex, age, 0] if alike else arrivals[sex, age, path]
-                expected = closed_population * max(migration[sex, age, path], -1.0) + arriving
+                rate = migration[sex, age, 0] if one_rate else migration[sex, age, path]
+                expected = closed_population * max(rate, -1.0) + arriving
                 shifted = uniform[sex, age, path] * 2**_DRAWN_BITS
                 migrants = np.floor(expected + (shifted - np.floor(shifted)))
                 after[sex, age, path] = closed_population + migrants

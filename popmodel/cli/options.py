@@ -51,7 +51,10 @@ def base_year_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def migration_argument(parser: argparse.ArgumentParser) -> None:
-    summary = "past migration: residual, recorded or auto (default); none for a closed population"
+    summary = (
+        "past migration: residual, recorded or auto (default); none if nobody moves; closed if "
+        "people move only between the regions, so that their gains and losses cancel"
+    )
     parser.add_argument("--migration", default="auto", help=summary)
 
 

@@ -5,7 +5,7 @@ with values that are means over several years.
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -200,8 +200,15 @@ class Process:
         -------
         The centre, by year, and the covariance at the fitted scale, by year and year.
         """
-        centre, covariance = _forecast(self, horizon)
+        if horizon not in self._forecasts:
+            self._forecasts[horizon] = self._conditioned(horizon)
+        centre, covariance = self._forecasts[horizon]
         return centre.copy(), covariance.copy()
+
+    @cached_property
+    def _forecasts(self) -> dict[int, tuple[Array, Array]]:
+        """By horizon. A simulation asks for the same one in every chunk of paths."""
+        return {}
 
     def _conditioned(self, horizon: int) -> tuple[Array, Array]:
         past = self.averages.shape[1]
@@ -231,10 +238,6 @@ class Process:
         """
         centre, covariance = self.forecast(len(shocks))
         return correlated_paths(centre, covariance, shocks)
-
-
-# A simulation asks for the same forecast in every chunk of paths.
-_forecast = lru_cache(maxsize=64)(Process._conditioned)
 
 
 @one_blas_thread()

@@ -169,6 +169,7 @@ def _record(
             "whole": forecast.name,
             "correlations": forecast.model.correlations().to_dict(),
             "data": {name: _origins(each) for name, each in forecast.regions.items()},
+            **({"members": dict(forecast.model.members)} if forecast.levels else {}),
         }
     if parameters.keys() & {"totals", "assume"} or _PATHS in contents:
         format_version = _FORMAT_VERSION

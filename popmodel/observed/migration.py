@@ -125,6 +125,11 @@ def at_every_age(counts: Array) -> Array:
     return np.pad(counts, ((0, 0), (0, MAX_AGE + 1 - counts.shape[-1])))
 
 
+def recorded_arrivals(dataset: Dataset, year: int) -> Array:
+    """A year's immigrants, by sex and by age at its end."""
+    return to_age_at_year_end(at_every_age(dataset.values("immigrants", year)))
+
+
 def _recorded(dataset: Dataset, since: int) -> Periods:
     """Immigrants less emigrants, in each recorded year from ``since``."""
     periods = {}

@@ -121,10 +121,9 @@ def _consecutive_runs(years: list[int]) -> list[list[int]]:
 
 def _open_age(dataset: Dataset, quantity: str, year: int) -> int:
     """A count's open age; 110 if the year lacks the count, since there is nothing to split."""
-    if quantity not in dataset.arrays:
+    if quantity not in dataset.arrays.variables:
         return MAX_AGE
-    array = dataset.arrays[quantity]
-    values = array.values[array["year"].values == year]
+    values = dataset._grid(quantity)[dataset._grid("year") == year]
     cells = np.isfinite(values).sum()
     return cells // len(SEXES) - 1 if cells else MAX_AGE
 

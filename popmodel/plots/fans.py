@@ -183,7 +183,7 @@ def region_fans(
 ) -> Axes:
     """The whole and then the regions, largest first. It returns the whole's Axes."""
     check_measure(measure, forecast.whole.draws)
-    regions = forecast.regions
+    regions = {**forecast.levels, **forecast.regions}
     by_size = sorted(regions, key=lambda name: -regions[name].model.population.sum())
     shown = [forecast.name, *by_size[:_MOST_REGIONS]]
     columns = min(max(math.ceil(math.sqrt(len(shown))), 3), 6)
@@ -198,7 +198,7 @@ def region_fans(
         places = forecast.places
         for k, name in enumerate(shown):
             ax = figure.add_subplot(rows, columns, k + 1)
-            _panel(places[name], measure, ax, color=BLUE if k else VERMILION)
+            _panel(places[name], measure, ax, color=BLUE if name in forecast.regions else VERMILION)
             ax.set_title(_short(name), fontsize="small")
 
         level = forecast.whole.level
@@ -206,7 +206,8 @@ def region_fans(
         subject = forecast.whole._subject(measure).replace("_", " ")
         title = f"{subject[0].upper()}{subject[1:]}: data, median, {bands}"
         if len(regions) > _MOST_REGIONS:
-            title += f". The {_MOST_REGIONS} largest of {len(regions)} regions"
+            kind = "places" if forecast.levels else "regions"
+            title += f". The {_MOST_REGIONS} largest of {len(regions)} {kind}"
         figure.suptitle(plain(title), fontsize="medium")
         credit = forecast.whole.model.dataset.credit()
         figure.supxlabel(plain(f"Each panel has its own scale. Data: {credit}"), fontsize="x-small")

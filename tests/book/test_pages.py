@@ -209,6 +209,16 @@ def test_a_download_button_saves_its_file(browser, address, button, file):
     page.close()
 
 
+def test_a_figure_offers_its_numbers(browser, address):
+    page = browser.new_page()
+    page.goto(f"{address}/bulgaria/15-southern-europe.html")
+    with page.expect_download() as download:
+        page.locator("#fig-south-age").get_by_text("Numbers (CSV)").click()
+    assert download.value.suggested_filename == "fig-south-age.csv"
+    assert ",Median,,Extension (years)," in download.value.path().read_text(encoding="utf-8")
+    page.close()
+
+
 def test_the_notebooks_number_things_as_the_pages_do():
     pages = "".join(
         path.read_text(encoding="utf-8")

@@ -23,7 +23,7 @@ from popmodel.forecast.models.base import LONGEST_HORIZON, FittedModel
 from popmodel.forecast.models.calibrated.priors import Calibration
 from popmodel.forecast.models.fit import Model, checked_model, fit_model
 from popmodel.forecast.regions.forward import simulate_regions
-from popmodel.forecast.regions.model import fit_regions
+from popmodel.forecast.regions.model import CLOSED, fit_regions
 from popmodel.forecast.regions.places import RegionNames, Regions, load_regions
 from popmodel.forecast.simulation.driver import MOST_PATHS, simulate, simulate_groups
 from popmodel.forecast.simulation.summaries import checked_level, summarise
@@ -33,7 +33,7 @@ from popmodel.observed.history import base_years as usable_base_years
 from popmodel.observed.review import first_checks, last_past_year
 from popmodel.sources import Dataset, joint_credit, load_countries
 from popmodel.sources.treatments import Treatments
-from poptables.countries import distinct_labels
+from poptables.countries import distinct_labels, is_country
 from poptables.files import DataPaths
 
 _HORIZONS = (5, 10, 15)
@@ -58,6 +58,7 @@ class _Place:
     dataset: Dataset
     code: str
     name: str
+    among_regions: bool = False
 
 
 @dataclass(frozen=True)
@@ -123,8 +124,9 @@ def backtest(
         The width of the intervals, in per cent.
     rivals
         Whether to score the thesis's model, a straight line, and Hamilton and Perry's
-        cohort-change ratios too; and for events and rates, no change. Where the thesis's model
-        cannot be fitted, a note says so. ``"simple"`` leaves out every rival that simulates.
+        cohort-change ratios too; for a region, those ratios controlled to the line's total; and
+        for events and rates, no change. Where the thesis's model cannot be fitted, a note says so.
+        ``"simple"`` leaves out every rival that simulates.
     calibration
         Other settings for the calibrated model.
     migration
@@ -198,7 +200,7 @@ def backtest(
         rows, names = _run_together(together, cases, fitters, running, options)
         # Each place alone is then a rival, under the first model.
         cases = cases if rivals else []
-        fitters = [] if rivals == "simple" else fitters[:1]
+        fitters = [] if rivals == "simple" else list(map(_by_itself, fitters[:1]))
     thesis = bool(rivals) and rivals != "simple" and "thesis" not in names
     run = partial(_run, fitters=fitters, thesis=thesis, simple=bool(rivals), **options)
     title = "Backtesting" if progress and cases else None
@@ -255,6 +257,11 @@ def _fitters(models: Mapping[Any, Model], **settings: Any) -> list[_Fitter]:
     ]
 
 
+def _by_itself(fitter: _Fitter) -> _Fitter:
+    """A region of a closed whole is not closed itself."""
+    return {key: x for key, x in fitter.items() if (key, x) != ("migration", CLOSED)}
+
+
 def _one_name(countries: str | Dataset | Iterable[str | Dataset]) -> str:
     names = [countries] if isinstance(countries, str | Dataset) else list(countries)
     if len(names) != 1 or not isinstance(names[0], str):
@@ -266,10 +273,9 @@ def _regional_places(regions: Regions) -> list[_Place]:
     """The whole and then its regions, each as it would be forecast alone."""
     whole = regions.whole
     parent = whole if regions.in_data else whole.parent
-    parts = [
-        _Place(replace(part, parent=parent), name, name) for name, part in regions.parts.items()
-    ]
-    return [_Place(whole, regions.name, regions.name), *parts]
+    below = {**regions._levels, **regions.parts}
+    parts = [_Place(replace(each, parent=parent), name, name, True) for name, each in below.items()]
+    return [_Place(whole, regions.name, regions.name, True), *parts]
 
 
 def _in_common_years(
@@ -443,9 +449,13 @@ def _simple_rivals(case: _Case, observed: dict[str, _Counts]) -> dict[str, _Tabl
         else:  # no cohort that is alive has a figure yet, so its rival is the period's
             latest[name] = replace(measure, of_cohort=False).recorded(known, years)
     lines = {m: straight_line(pd.Series(observed[m]), years) for m in (*MEASURES, *of_people)}
+    ratios = partial(hamilton_perry, dataset, years, _MEASURED, of_people)
+    # Planners control the ratios, and it is regions that planners forecast.
+    is_a_region = case.place.among_regions or not is_country(dataset.country)
     guesses = {
         "straight line": lines,
-        "Hamilton-Perry": hamilton_perry(dataset, years, _MEASURED, of_people),
+        "Hamilton-Perry": ratios(),
+        **({"Hamilton-Perry, controlled": ratios(lines["total"])} if is_a_region else {}),
         "no change": {measure: no_change(values, years) for measure, values in latest.items()},
     }
 

@@ -38,11 +38,13 @@ def hamilton_perry(
     years: Array,
     groups: Mapping[str, AgeGroup],
     measures: Mapping[str, OfPeople] | None = None,
+    total: pd.Series | None = None,
 ) -> pd.DataFrame:
     """Each group and measure by year, if cohorts go on changing as in the last ten years.
 
     The method steps ten years at a time, or the nearest span that was counted. The years
-    between its steps lie on a straight line.
+    between its steps lie on a straight line. With a ``total`` by year, which must be a straight
+    line, every age is scaled to it at each step.
     """
     start = years[0]
     then = _earlier_count(dataset.years("population"), start)
@@ -56,8 +58,12 @@ def hamilton_perry(
 
     dates = range(start, years[-1] + span, span)
     populations = [latest]
-    for _ in dates[1:]:
-        populations.append(_step(populations[-1], ratios, span))
+    for date in dates[1:]:
+        people = _step(populations[-1], ratios, span)
+        if total is not None:
+            wanted = total[start] + (date - start) * (total[start + 1] - total[start])
+            people *= max(wanted, 0) / max(people.sum(), 1e-300)
+        populations.append(people)
     sizes = {}
     for name, group in groups.items():
         at_dates = [counted_size(population, group) for population in populations]

@@ -78,6 +78,7 @@ def fit_model(
     '1960-2010'
     """
     model = checked_model(model)
+    migration = "none" if migration == "closed" else migration  # as it is for a whole of regions
     if callable(model):
         if (fit_from, components, migration, calibration) != (None, _COMPONENTS, "auto", None):
             raise InputError(

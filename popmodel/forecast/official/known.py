@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from popmodel._types import Array, Seed
 from popmodel.curves import AR1
 from popmodel.forecast.models.base import FittedModel
-from popmodel.forecast.models.calibrated.migration import broad_age_masks
+from popmodel.forecast.models.calibrated.movers import broad_age_masks
 from popmodel.forecast.official.scenarios import Scenario
 from popmodel.forecast.simulation.steering import migrants_profile
 

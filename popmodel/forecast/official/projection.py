@@ -18,8 +18,8 @@ from popmodel.errors import InputError, spans
 from popmodel.forecast.official.known import ScenarioRates
 from popmodel.forecast.official.profiles import Profiles, converge, pooled_profiles, target_profiles
 from popmodel.forecast.official.scenarios import Scenario, ScenarioLike, load_scenario
-from popmodel.forecast.regions.forward import controlled_migrants
-from popmodel.forecast.regions.places import sum_of
+from popmodel.forecast.regions.control import controlled_migrants
+from popmodel.forecast.regions.sums import sum_of
 from popmodel.forecast.simulation.course import Course, steered_rates
 from popmodel.forecast.simulation.driver import LONGEST_HORIZON
 from popmodel.forecast.simulation.knowledge import notes_on_knowledge, warnings_given_totals

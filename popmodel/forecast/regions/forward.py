@@ -1,18 +1,16 @@
-"""Run the regions forward side by side. The whole is their sum, on every path.
-
-They are controlled to a total: the whole says how many events there are, and the regions say where.
-"""
+"""Run the regions forward side by side. The whole is their sum, on every path."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from popmodel._running import one_blas_thread
 from popmodel._types import FEMALE, Array
-from popmodel.branching import Transition, advance
+from popmodel.branching import Step
 from popmodel.branching.step import whole_counts
 from popmodel.forecast.measures.chosen import (
     MeasuresLike,
@@ -26,8 +24,8 @@ from popmodel.forecast.measures.usual import (
     AgeGroup,
     reported_groups,
 )
-from popmodel.forecast.models.base import USUAL_HORIZON
-from popmodel.forecast.regions.model import RegionalModel
+from popmodel.forecast.regions import control
+from popmodel.forecast.regions.model import CLOSED, RegionalModel
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.regions.sharing import as_rates, central_path, on_shock_scale
 from popmodel.forecast.simulation.course import Course
@@ -47,12 +45,9 @@ from poptables.table import JULY
 _BATCH = 50
 _WORKING_BYTES = 1.5e9  # for all the threads together
 _BYTES_A_YEAR = 2220  # one region's shocks on one path
-_BYTES_A_STEP = 30_000  # and the arrays of its step
+_BYTES_A_STEP = 14_000  # and the arrays of its step
 
-_A_TRACE = 1e-9  # people. It gives an age at which nobody lives a weight to divide by
-_LARGEST_FACTOR = 2
 _VITAL = ("mortality", "fertility")
-_MOST_CONCEDED = 0.0004  # of the people, in a year: 0.6% in 15 years
 
 
 @following_cohorts
@@ -76,8 +71,8 @@ def simulate_regions(
 
     On each path the whole draws the rates that it would draw alone, and the regions draw rates
     that share its shocks. Each year those are adjusted, at every sex and age, until the regions
-    expect the births, deaths and net migrants that the whole's rates would give their sum, but
-    for a small concession to the regions' own central migration. Then each takes the usual step.
+    expect the births, deaths and net migrants that the whole's rates would give their sum. Each
+    region takes the usual step, and any level between them and the whole is their sum too.
 
     Parameters
     ----------
@@ -114,25 +109,27 @@ def run_regions(
     progress: bool,
 ) -> RegionalForecast:
     """Simulate what was asked for."""
-    places = [model.whole, *model.regions.values()]
-    record = run.empty_record(groups, pyramid_years, len(places))
+    models = {model.name: model.whole, **model.regions, **model._levels}
+    record = run.empty_record(groups, pyramid_years, len(models))
     centre = _Centre.of(model, run.drawn_years)
     environments = [partial(_Regions, run, model, centre, batch) for batch in _batches(run)]
-    batch_bytes = len(places) * _BATCH * (_BYTES_A_STEP + _BYTES_A_YEAR * len(run.years))
+    batch_bytes = len(models) * _BATCH * (_BYTES_A_STEP + _BYTES_A_YEAR * len(run.years))
     most_threads = max(int(_WORKING_BYTES // batch_bytes), 1)
     drive(run, environments, record, workers, progress, most_threads)
 
     draws = record.draws()
-    named = list(model._named or model.regions)
-    forecasts = []
-    for k, (name, place) in enumerate(zip([None, *model.regions], places, strict=True)):
+    among = {"whole": model.name, "regions": list(model._named or model.regions)}
+    among |= {"migration": CLOSED} if model._closed else {}
+    forecasts = {}
+    for k, (name, place) in enumerate(models.items()):
         own = slice(k * run.paths, (k + 1) * run.paths)
         own_draws = {measure: values[own] for measure, values in draws.items()}
         pyramids = {year: people[own] for year, people in record.pyramids.items()}
-        among = {"whole": model.name, "regions": named, "region": name}
-        forecasts.append(replace(run.forecast(place, groups, own_draws, pyramids, k), _among=among))
-    whole, *regions = forecasts
-    return RegionalForecast(model, whole, dict(zip(model.regions, regions, strict=True)))
+        forecast = run.forecast(place, groups, own_draws, pyramids, k)
+        forecasts[name] = replace(forecast, _among=among | {"region": name if k else None})
+    regions = {name: forecasts[name] for name in model.regions}
+    levels = {name: forecasts[name] for name in model._levels}
+    return RegionalForecast(model, forecasts[model.name], regions, levels=levels)
 
 
 @dataclass(frozen=True)
@@ -159,21 +156,25 @@ def _batches(run: Run) -> list[_Batch]:
 
 @dataclass(frozen=True)
 class _Centre:
-    """What is the same on every path. Each array is by year, place and one path, whole first."""
+    """What is the same on every path. Each array is by year and place, with the whole first."""
 
     rates: dict[str, Array]  # on the scale of the shocks
     arrival_rates: Array
     arrivals: Array
+    members: Array  # by level and region
 
     @classmethod
     @one_blas_thread()
     def of(cls, model: RegionalModel, horizon: int) -> "_Centre":
         places = [model.whole, *model.regions.values()]
         central = [central_path(place, horizon) for place in places]
-        rates = {name: np.stack([each[name] for each in central], axis=1) for name in central[0]}
+        rates = {name: np.hstack([each[name] for each in central]) for name in central[0]}
         fixed = [fixed_arrivals(place, horizon) for place in places]
-        arrival_rates, arrivals = np.stack(fixed, axis=2)
-        return cls(rates, arrival_rates, arrivals)
+        arrival_rates, arrivals = np.concatenate(fixed, axis=2)
+        if model._closed:
+            arrival_rates[:, 0] = arrivals[:, 0] = 0
+        members = [np.isin(list(model.regions), model.members[name]) for name in model._levels]
+        return cls(rates, arrival_rates, arrivals, np.array(members, float))
 
 
 class _Regions:
@@ -184,36 +185,42 @@ class _Regions:
 
     def __init__(self, run: Run, model: RegionalModel, centre: _Centre, batch: _Batch) -> None:
         self.paths = len(batch.paths)
-        first_rows = run.paths * np.arange(1 + len(model.regions))[:, None]
-        self.rows: Rows = (first_rows + batch.paths).ravel()
+        first_rows = run.paths * np.arange(1 + len(model.regions) + len(model._levels))[:, None]
+        self._rows_by_place = first_rows + batch.paths
+        self.rows: Rows = self._rows_by_place.ravel()
         self.rng = batch.streams.get("branching")
         people = np.array([region.population for region in model.regions.values()])
         people = people if self.rng is None else whole_counts(people)
-        self.start = np.repeat(people[:, None], self.paths, axis=1)
-        self.assumptions: Sequence[Assumption] = (self._control_in_step, self._control_migration)
+        start = control.by_cell(people[:, None]).repeat(self.paths, axis=-1)
+        self.start = control.by_place(start, people.shape[1:])
+        self.assumptions: Sequence[Assumption] = (self._control_in_step,)
         self._mid_year = model.whole.dataset.reference_date == JULY
         self._model = model
         self._centre = centre
         self._latest: tuple[int, Array, Array] | None = None
-        # By year, place and path. These fill the memory, and seven figures are enough for a shock.
+        self._measured: Rates | None = None
+        # By year, place, cell and path. These fill the memory, and seven figures are enough.
         self._shocks = {
-            kind: np.empty((*rates.shape[:2], self.paths, *rates.shape[3:]), np.float32)
-            for kind, rates in centre.rates.items()
+            kind: np.empty((*x.shape[:2], x[0, 0].size, self.paths), np.float32)
+            for kind, x in centre.rates.items()
         }
         for k, drawn in enumerate(self._independent_draws(batch, run.drawn_years)):
             for kind, rates in drawn.items():
-                self._shocks[kind][:, k] = rates - centre.rates[kind][:, k]
-        self.course: Course | None = None
-        if run.steering:
-            self.course = self._course(run.steering, batch)
-            self.assumptions = (*self.assumptions, self.course.close)
+                years, paths = rates.shape[:2]
+                by_cell = rates.reshape(years, paths, -1).swapaxes(1, 2)
+                middle = centre.rates[kind][:, k].reshape(years, -1, 1)
+                np.subtract(by_cell, middle, out=self._shocks[kind][:, k], casting="same_kind")
+        if model._closed:
+            self._shocks["migration"][:, 0] = 0
+        self.course = self._course(run.steering, batch) if run.steering else None
 
     def _course(self, steering: Steering, batch: _Batch) -> Course:
         """Each place is conditioned on the rates that it has before any control."""
         years = range(steering.years)
-        vital = [np.array([self._shared(kind, t) for t in years]) for kind in _VITAL]
-        moves = [np.array(each) for each in zip(*map(self.moves, years), strict=True)]
-        by_year = vital + moves * ("migration" in self._centre.rates)
+        by_year = [np.array([self._shared(kind, t) for t in years]) for kind in _VITAL]
+        if "migration" in self._centre.rates:
+            by_year.append(np.array([self._shared("migration", t).clip(min=-1) for t in years]))
+            by_year.append(self._centre.arrivals[: steering.years, :, None])
 
         def rates_of(place: int) -> Rates:
             return Rates(*(each[:, place] for each in by_year))
@@ -222,17 +229,19 @@ class _Regions:
 
     def _independent_draws(self, batch: _Batch, horizon: int) -> Iterator[dict[str, Array]]:
         rates = draw_rates(self._model.whole, horizon, batch.chunk_size, batch.whole_streams)
-        yield {
-            kind: values[:, batch.part] if values.shape[1] > 1 else values
-            for kind, values in on_shock_scale(rates).items()
-        }
+        own: Any = (x if x is None or x.shape[1] == 1 else x[:, batch.part] for x in rates)
+        yield on_shock_scale(Rates(*own))
         for region in self._model.regions.values():
             yield on_shock_scale(draw_rates(region, horizon, self.paths, batch.streams))
 
     def _shared(self, kind: str, t: int) -> Array:
-        shocks = self._shocks[kind][t].astype(float)
-        shocks[1:] = self._model.sharing[kind].shocks(shocks[1:], shocks[0])
-        return as_rates(kind, self._centre.rates[kind][t] + shocks)
+        """The rates of one year. Those of migration leave out what stands for the arrivals."""
+        centre = self._centre.rates[kind][t]
+        if kind == "migration":
+            centre = centre - self._centre.arrival_rates[t]
+            centre[0] *= not self._model._closed
+        scaled = control.shared(self._shocks[kind][t], centre, self._model.sharing[kind])
+        return as_rates(kind, scaled)
 
     def vital_rates(self, t: int) -> tuple[Array, Array]:
         if self._latest is None or self._latest[0] != t:  # a step and a measure ask for each year
@@ -258,139 +267,72 @@ class _Regions:
 
     def _controlled(self, rates: Rates, years: Sequence[int], population: Array) -> Rates:
         """The regions' vital rates, for a time that is spent evenly in some calendar years."""
-        rates = _control_vital_rates(rates, population)
+        mortality = control.controlled_rates(rates.mortality, population)
+        fertility = control.controlled_rates(rates.fertility, population)
         for k in self._after_control():
             assert self.course is not None
             bend = self.course.suppose if self._whole_has_totals else self.course.bend
-            by_year = [bend(k, t, rates.mortality[k - 1], rates.fertility[k - 1]) for t in years]
-            for values, bent in zip(rates[:2], zip(*by_year, strict=True), strict=True):
+            by_year = [bend(k, t, mortality[k - 1], fertility[k - 1]) for t in years]
+            for values, bent in zip(
+                (mortality, fertility), zip(*by_year, strict=True), strict=True
+            ):
                 values[k - 1] = np.mean(bent, axis=0)
-        return rates
+        return Rates(mortality, fertility)
 
     def _control_in_step(self, rates: Rates, t: int, population: Array) -> Rates:
+        if self._measured and not self._mid_year:  # the step is the year that was just measured
+            return self._measured
         return self._controlled(rates, range(t, t + 1 + self._mid_year), population)
 
-    def moves(self, t: int) -> tuple[Array | None, Array | None]:
+    def moves(self, t: int) -> tuple[None, None]:
+        """None within the step. The regions' survivors move together, once they are known."""
+        return None, None
+
+    def after_step(self, step: Step, t: int) -> Step:
         if "migration" not in self._centre.rates:
-            return None, None
-        rates = self._shared("migration", t) - self._centre.arrival_rates[t]
-        return rates.clip(min=-1), self._centre.arrivals[t]
+            return step
+        closed = self.course.closed(t) if self.course else set()
+        is_open = np.array([closed.isdisjoint({0, k + 1}) for k in range(len(step.population))])
+        people, migrants = control.moved(
+            step.population,
+            self._shared("migration", t),
+            self._centre.arrivals[t],
+            self._model._pool,
+            self._model.sharing["migration"].loadings,
+            is_open,
+            self.rng,
+        )
+        return replace(step, population=people, net_migration=migrants)
 
     def by_row(self, counts: Array) -> Array:
-        whole = counts.sum(axis=0, keepdims=True)
-        return _as_rows(whole, counts)
+        by_cell = control.by_cell(counts)
+        levels = [self._centre.members @ by_cell] if self._model._levels else []
+        rows = np.concatenate([by_cell.sum(axis=1, keepdims=True), by_cell, *levels], axis=1)
+        return control.by_place(rows, counts.shape[2:]).reshape(-1, *counts.shape[2:])
 
     def measure_rates(self, record: PathRecord, t: int, population: Array) -> None:
         drawn = Rates(*self.vital_rates(t))
-        controlled = self._controlled(drawn, [t], population)
-        of_whole = drawn.mortality[:1], drawn.fertility[:1]
-        if self._after_control():
-            exposure = _exposure(population) + _A_TRACE
-            of_whole = (
-                np.average(controlled.mortality, 0, exposure, keepdims=True),
-                np.average(controlled.fertility, 0, exposure[..., FEMALE, :], keepdims=True),
-            )
-        mortality = _as_rows(of_whole[0], controlled.mortality)
-        fertility = _as_rows(of_whole[1], controlled.fertility)
-        record.fill_rates(self.rows, t, mortality[None], fertility[None])
-
-    def _control_migration(self, rates: Rates, t: int, population: Array) -> Rates:
-        """The regions' net migrants add up to the whole's, after its concession to them."""
-        if rates.migration is None or rates.arrivals is None:
-            return rates
-        transition = Transition.from_rates(
-            rates.mortality, rates.fertility, self._model.whole.sex_ratio
+        self._measured = self._controlled(drawn, [t], population)
+        whole, regions, levels = map(
+            np.ravel, np.split(self._rows_by_place, [1, 1 + len(population)])
         )
-        survivors = advance(population, transition).population
-        of_whole, of_regions = _net_migrants(rates.migration, rates.arrivals, survivors)
-        if t < USUAL_HORIZON:
-            central = self._centre.rates["migration"][t] - self._centre.arrival_rates[t]
-            by_whole, by_regions = _net_migrants(central, rates.arrivals, survivors)
-            of_whole += conceded_migrants(by_regions.sum(axis=0) - by_whole, survivors.sum(axis=0))
-        loadings = self._model.sharing["migration"].loadings[:, None]
-        migrants = controlled_migrants(of_regions, survivors, of_whole, loadings)
-        return rates._replace(**as_moves(migrants, survivors))
+
+        def fill(rows: Array, *rates: Any) -> None:
+            by_row = (x.reshape(1, len(rows), *x.shape[2:]) for x in rates)
+            record.fill_rates(rows, t, *by_row)
+
+        fill(regions, *self._measured[:2])
+        if self._after_control():
+            fill(whole, *_pooled(self._measured, population, np.ones((1, len(population)))))
+        else:
+            fill(whole, drawn.mortality[:1], drawn.fertility[:1])
+        if len(levels):
+            fill(levels, *_pooled(self._measured, population, self._centre.members))
 
 
-def _exposure(population: Array) -> Array:
-    """A year of age is lived half by those who start the year in it, and half by the next."""
-    exposure = population.astype(float)
-    exposure[..., 1:] = (population[..., 1:] + population[..., :-1]) / 2
-    return exposure
-
-
-def _control_vital_rates(rates: Rates, population: Array) -> Rates:
-    """The regions' death and fertility rates, controlled to the whole's, which come first."""
-    exposure = _exposure(population)
-    mortality = controlled_rates(rates.mortality[1:], exposure, rates.mortality[0])
-    fertility = controlled_rates(rates.fertility[1:], exposure[..., FEMALE, :], rates.fertility[0])
-    return rates._replace(mortality=mortality, fertility=fertility)
-
-
-def _net_migrants(rates: Array, arrivals: Array, survivors: Array) -> tuple[Array, Array]:
-    """Those that the whole's rates would give the regions' sum, and those of each region's own."""
-    of_whole = rates[0] * survivors.sum(axis=0) + arrivals[0]
-    of_regions = rates[1:] * survivors + arrivals[1:]
-    return of_whole, of_regions
-
-
-def _as_rows(whole: Array, regions: Array) -> Array:
-    """From values by place and path to a record's rows."""
-    values = np.concatenate([whole, regions])
-    return values.reshape(-1, *values.shape[2:])
-
-
-def controlled_rates(rates: Array, exposure: Array, whole_rates: Array) -> Array:
-    """Scale the regions' rates by one factor, so that their events are those of the whole.
-
-    No rate is more than doubled, and any events still lacking are added evenly. Otherwise a rate
-    of nearly 0, in the only village with anyone of that age, would blow up all the others.
-
-    >>> controlled_rates(np.array([0.1, 0.3]), np.array([300, 100]), np.array(0.3)).round(6)
-    array([0.2, 0.6])
-    """
-    weights = exposure + _A_TRACE
-    mean_rates = (rates * weights).sum(axis=0) / weights.sum(axis=0)
-    factor = np.minimum(whole_rates / np.maximum(mean_rates, 1e-300), _LARGEST_FACTOR)
-    still_short = (whole_rates - factor * mean_rates).clip(min=0)
-    return rates * factor + still_short
-
-
-def controlled_migrants(
-    migrants: Array, survivors: Array, whole_migrants: Array, loadings: Array | float = 1
-) -> Array:
-    """Share out the gap between the regions' net migrants and the whole's.
-
-    The shares are in proportion to the ``loadings`` times the ``survivors``, who would be there if
-    nobody moved. No region loses more people than it has.
-
-    >>> controlled_migrants(np.array([30, -10]), np.array([300, 100]), np.array(0)).round(6)
-    array([ 15., -15.])
-    """
-    for_each = loadings * survivors
-    for _ in range(2):  # the second pass shares out what an emptied region could not give
-        weights = for_each + _A_TRACE
-        gap = whole_migrants - migrants.sum(axis=0)
-        migrants = np.maximum(migrants + weights * (gap / weights.sum(axis=0)), -survivors)
-        for_each = survivors + migrants
-    return migrants
-
-
-def conceded_migrants(gap: Array, people: Array) -> Array:
-    """The migrants that the whole accepts, of a ``gap`` in central net migrants by sex and age.
-
-    The whole's model cannot see that the regions which draw migrants gain weight as they grow.
-    So it gives way to them a little, at one rate for all ages, which keeps its age structure.
-
-    >>> conceded_migrants(np.array([[3, 5]]), np.array([[4000, 6000]])).round(6)
-    array([[1.6, 2.4]])
-    """
-    total = people.sum(axis=(-2, -1), keepdims=True)
-    rate = gap.sum(axis=(-2, -1), keepdims=True) / np.maximum(total, _A_TRACE)
-    return people * rate.clip(-_MOST_CONCEDED, _MOST_CONCEDED)
-
-
-def as_moves(migrants: Array, survivors: Array) -> dict[str, Array]:
-    """Net migrants as the arguments of ``advance``: a loss is a rate, and a gain is a number."""
-    losses = np.minimum(migrants, 0)
-    return {"migration": losses / np.maximum(survivors, _A_TRACE), "arrivals": migrants - losses}
+def _pooled(rates: Rates, population: Array, members: Array) -> Iterator[Array]:
+    """The death and fertility rates of some sums of the regions: events over exposure."""
+    exposure = control.exposure_of(population)
+    for values, lived in ((rates.mortality, exposure), (rates.fertility, exposure[:, :, FEMALE])):
+        pooled = members @ control.by_cell(values * lived) / (members @ control.by_cell(lived))
+        yield control.by_place(pooled, values.shape[2:])

@@ -1,6 +1,6 @@
 """A model for each region, one for their whole, and the sharing that ties them together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from popmodel._running import in_jobs, one_blas_thread
-from popmodel._types import FEMALE, Array
+from popmodel._types import FEMALE, MAX_AGE, Array
 from popmodel.errors import InputError, spans
 from popmodel.forecast.models.base import USUAL_HORIZON, FittedModel
+from popmodel.forecast.models.calibrated.model import CalibratedModel
 from popmodel.forecast.models.calibrated.priors import Calibration
 from popmodel.forecast.models.fit import Model, checked_model, fit_model
 from popmodel.forecast.models.thesis import ThesisModel
+from popmodel.forecast.regions.learning import with_a_pool, with_shared_priors
 from popmodel.forecast.regions.places import Regions
 from popmodel.forecast.regions.sharing import Sharing, fit_sharing, shock_sizes
 from popmodel.forecast.simulation.driver import expected_population
@@ -22,6 +24,7 @@ from popmodel.forecast.simulation.rates import draw_rates
 from popmodel.observed.history import base_population, choose_base_year, latest_past
 from popmodel.sources import Dataset
 
+CLOSED = "closed"  # as ``migration``: people move between the regions, and nobody in or out
 _WORTH_A_NOTE = 0.02  # the gap between the regions and the whole, before control
 
 
@@ -41,6 +44,8 @@ class RegionalModel:
         For each source of randomness in the rates, how the regions share its shocks.
     notes
         What was added, left out or chosen among the places.
+    members
+        For each place between the regions and the whole, such as a province, its regions.
     """
 
     name: str
@@ -48,7 +53,12 @@ class RegionalModel:
     regions: Mapping[str, FittedModel]
     sharing: Mapping[str, Sharing]
     notes: tuple[str, ...] = ()
+    members: Mapping[str, tuple[str, ...]] = field(default_factory=dict, kw_only=True)
     _named: tuple[str, ...] = field(default=(), kw_only=True)  # the regions, but for any rest
+    _levels: Mapping[str, FittedModel] = field(default_factory=dict, kw_only=True)
+    _closed: bool = field(default=False, kw_only=True)
+    # The regions' usual survivors by sex and age, from whom their arrivals were drawn, or 0.
+    _pool: Array = field(default_factory=lambda: np.zeros((2, MAX_AGE + 1)), kw_only=True)
 
     def correlations(self) -> pd.Series:
         """The correlation between two regions' shocks, for each source, as a mean over the ages.
@@ -97,6 +107,9 @@ def fit_regions(
 ) -> RegionalModel:
     """Fit the whole and each region, through joblib, and find how far their shocks are shared.
 
+    Under the calibrated model, the regions then learn from one another how variable and how
+    lasting their migration is.
+
     Parameters
     ----------
     regions
@@ -106,7 +119,8 @@ def fit_regions(
     base_year
         The year to start from. By default, the last that suits every region.
     migration
-        As in :func:`fit_model`. With ``none`` nobody moves, even between the regions.
+        As in :func:`fit_model`. With ``none`` nobody moves, even between the regions. With
+        ``closed`` they move only between them, so that the whole has no net migrants.
     calibration
         Other settings than the default ones. Calibrated model only.
     workers
@@ -120,37 +134,77 @@ def fit_regions(
     """
     model = checked_model(model)
     base_year, notes = _common_base_year(regions, base_year)
+    closed = migration == CLOSED or (migration == "auto" and regions._closed)
     options: dict[str, Any] = {
         "base_year": base_year,
-        "migration": migration,
+        "migration": "auto" if closed else migration,
         "calibration": calibration,
     }
-    whole = fit_model(regions.whole, model, **options)
+    of_whole: dict[str, Any] = {"migration": "none"} if closed and isinstance(model, str) else {}
+    whole = fit_model(regions.whole, model, **options | of_whole)
     # The thesis's splines need more deaths than a village has.
     stand_in = whole if type(whole) is ThesisModel else None
     fit = partial(_fit_region, model=model, stand_in=stand_in, **options)
-    parts = list(regions.parts.values())
-    fits = in_jobs(fit, parts, workers, "Fitting regions" if progress else None)
+    datasets = {**regions.parts, **regions._levels}
+    title = "Fitting regions" if progress else None
+    fits = dict(zip(datasets, in_jobs(fit, list(datasets.values()), workers, title), strict=True))
+    models = {name: _with_data(fits[name].model, each) for name, each in datasets.items()}
+    parts = {name: models[name] for name in regions.parts}
+    calibrated = [each for each in parts.values() if isinstance(each, CalibratedModel)]
+    pool = np.zeros(whole.population.shape)
+    if len(calibrated) == len(parts):
+        calibrated, pool = with_a_pool(with_shared_priors(calibrated))
+        parts = dict(zip(parts, calibrated, strict=True))
 
-    whole = whole._with(population=np.sum([each.model.population for each in fits], axis=0))
-    whole_fit = _measured(whole)
-    for name, each in zip(regions.parts, fits, strict=True):
-        if (each.sizes.keys(), each.model.sources) != (whole_fit.sizes.keys(), whole.sources):
+    def as_sum(place: FittedModel, names: Iterable[str]) -> FittedModel:
+        return place._with(population=np.sum([parts[name].population for name in names], axis=0))
+
+    whole_fit = _measured(as_sum(whole, parts))
+    levels = {name: as_sum(models[name], names) for name, names in regions._members.items()}
+    own = {name: _with_migration_of(each, fits[name]) for name, each in parts.items()}
+    closed = closed and "migration" in whole_fit.sizes
+    if closed:
+        whole_fit.sizes["migration"] *= 0
+    sharing = _sharing(regions.name, whole_fit, own)
+    notes += _disagreement(regions.name, whole_fit, list(own.values()))
+    if closed:
+        notes.append(f"{regions.name} is closed: one region's gain by migration is others' loss.")
+    return RegionalModel(
+        regions.name,
+        whole_fit.model,
+        parts,
+        sharing,
+        (*regions.notes, *notes),
+        members=regions._members,
+        _named=regions._named,
+        _levels=levels,
+        _closed=closed,
+        _pool=pool,
+    )
+
+
+def _with_migration_of(model: FittedModel, fit: _Fit) -> _Fit:
+    """A region's fit, once it has learned from the others."""
+    if not isinstance(model, CalibratedModel) or model.migration.learner is None:
+        return replace(fit, model=model)
+    with one_blas_thread():
+        sizes = fit.sizes | shock_sizes(model, ["migration"])
+    return _Fit(model, sizes, fit.people)
+
+
+def _sharing(name: str, whole: _Fit, regions: Mapping[str, _Fit]) -> dict[str, Sharing]:
+    for region, each in regions.items():
+        if (each.sizes.keys(), each.model.sources) != (whole.sizes.keys(), whole.model.sources):
             raise InputError(
-                f"The models of {name} and of {regions.name} must have the same sources of "
+                f"The models of {region} and of {name} must have the same sources of "
                 "randomness, and either both or neither must have migration."
             )
-    notes += _disagreement(regions.name, whole_fit, fits)
     sharing = {}
-    for source, whole_size in whole_fit.sizes.items():
-        sizes = [each.sizes[source] for each in fits]
-        sharing[source] = fit_sharing(sizes, [each.at_risk(source) for each in fits], whole_size)
-    models = {
-        name: _with_data(each.model, part)
-        for name, each, part in zip(regions.parts, fits, parts, strict=True)
-    }
-    all_notes = *regions.notes, *notes
-    return RegionalModel(regions.name, whole, models, sharing, all_notes, _named=regions._named)
+    for source, whole_size in whole.sizes.items():
+        sizes = [each.sizes[source] for each in regions.values()]
+        at_risk = [each.at_risk(source) for each in regions.values()]
+        sharing[source] = fit_sharing(sizes, at_risk, whole_size)
+    return sharing
 
 
 def _with_data(model: FittedModel, dataset: Dataset) -> FittedModel:
@@ -169,7 +223,7 @@ def _common_base_year(regions: Regions, wanted: int | None) -> tuple[int, list[s
     if not common:
         raise InputError(
             f"The regions of {regions.name} have no base year in common. Their last are "
-            f"{spans(own_years)}, and {limiting} ends first."
+            f"{spans(own_years)}, and {limiting} ends first. {' '.join(regions._changes)}".strip()
         )
     year = latest_past(common, regions.whole) if wanted is None else own_years[0]
     if year == max(own_years):

@@ -6,15 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from popmodel._types import FEMALE, MAX_AGE, Array
 from popmodel.errors import InputError, did_you_mean, spans
-from popmodel.observed.counts import neighbours, summed
+from popmodel.forecast.regions.levels import find_levels, lowest_within
+from popmodel.forecast.regions.sums import check_reference_dates, difference_of, sum_of
+from popmodel.observed.counts import summed
 from popmodel.observed.history import base_years
-from popmodel.sources import Country, Dataset, Origin, joint_credit, load_countries
-from popmodel.sources.assemble import as_arrays
-from popmodel.sources.load import assemble_own, find_parent, named_places
+from popmodel.sources import Country, Dataset, bundled_countries, load_countries
+from popmodel.sources.load import assemble_own, changed_areas, find_parent, named_places
 from popmodel.sources.treatments import Treatments, treated
 from poptables.countries import choose_country, distinct_labels, identify, is_country
 from poptables.files import DataPaths, as_sources, find_tables
@@ -26,12 +24,10 @@ RegionNames = str | Iterable[str | Dataset]
 _DISCREPANCY = 0.02  # the most by which a whole and its parts may merely disagree
 _SMALLEST_REST = 0.001  # of the whole
 _MOST_NEGATIVE = 0.1  # of the rest. With more, it is a disagreement and not a population
+_MOST_NAMED = 8
 _log = logging.getLogger("popmodel")
 
 _Tables = Mapping[Country, Sequence[Table]]
-
-_COUNTS = ("population", "exposure", "deaths", "immigrants", "emigrants", "newborns")
-_NEEDED = ("population", "exposure", "deaths", "fertility_rate")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +53,12 @@ class Regions:
     parts: Mapping[str, Dataset]
     notes: tuple[str, ...] = ()
     in_data: bool = False
-    _named: tuple[str, ...] = field(default=(), kw_only=True)  # the parts, but for any rest
+    _named: tuple[str, ...] = field(default=(), kw_only=True)  # the places, but for any rest
+    # The places between the parts and the whole, and the names of each one's parts.
+    _levels: Mapping[str, Dataset] = field(default_factory=dict, kw_only=True)
+    _members: Mapping[str, tuple[str, ...]] = field(default_factory=dict, kw_only=True)
+    _closed: bool = field(default=False, kw_only=True)  # whether they are all the world
+    _changes: tuple[str, ...] = field(default=(), kw_only=True)  # on areas that end or begin
 
     def base_years(self) -> list[int]:
         """The years from which the whole and every region can start, in rising order."""
@@ -74,7 +75,8 @@ def load_regions(
     """The data of regions and of their whole, from one reading of the files.
 
     If the whole is a place in the data, and the regions are only a part of it, the rest becomes
-    one more region. Each such choice is logged as a warning, and kept in the ``notes``.
+    one more region. If some places contain others, those of the lowest level are the regions, and
+    the others are their sums. Each such choice is logged as a warning, and kept in the ``notes``.
 
     Parameters
     ----------
@@ -85,7 +87,8 @@ def load_regions(
         countries of the bundled tables, and the whole is their sum.
     regions
         Names, codes or datasets; or text with commas between the names, in which a name that
-        holds a comma takes double quotes; or ``all``, for every place but the whole.
+        holds a comma takes double quotes; or ``all``, for every place but the whole. Without
+        data that is every bundled country, and their whole is closed to migration.
     treat
         What you know of some years, as in :func:`load_data`. It applies to every place.
 
@@ -105,17 +108,26 @@ def load_regions(
     place = _find(name, tables)
     above = None if place else _larger_place(tables)
 
+    if wanted is None and not tables and is_country(identify(name)):
+        raise InputError(f"To forecast all the regions of {name}, give the data that hold them.")
     if wanted is None:
         parts = _every_region(tables, place or above, notes)
     else:
         parts = [_one_region(each, tables) for each in wanted]
         above = _check_listed(parts, name, place, above, notes)
-    if len(parts) + bool(place) < 2:
-        raise InputError(f"{name} needs at least two regions. For one place, leave out regions.")
+    named = [part.country for part in parts]
     notes += [note for part in parts for note in part.notes]
-
-    named = len(parts)
-    whole = sum_of(place or identify(name), parts)
+    changes = changed_areas({part.country: part for part in parts}) if tables else []
+    notes += changes
+    try:
+        parts, levels = _lowest_level(parts, name, place or above, wanted is None, notes)
+        if len(parts) + bool(place) < 2:
+            raise InputError(
+                f"{name} needs at least two regions. For one place, leave out regions."
+            )
+        whole = sum_of(place or identify(name), parts)
+    except InputError as error:
+        raise InputError(" ".join([str(error), *changes])) from None
     if place:
         own = assemble_own(place, tables[place])
         notes += own.notes
@@ -128,11 +140,64 @@ def load_regions(
     notes = list(dict.fromkeys(notes))
     for note in notes:
         _log.warning(note)
-    _, *labels = distinct_labels([name, *(part.country.name for part in parts)])
     whole = treated(whole, treat)
-    parts = [treated(part, treat) for part in parts]
-    by_name = {k: replace(part, parent=whole) for k, part in zip(labels, parts, strict=True)}
-    return Regions(name, whole, by_name, tuple(notes), place is not None, _named=(*labels[:named],))
+    sums = [sum_of(level, members) for level, members in levels.items()]
+    every = [replace(treated(each, treat), parent=whole) for each in (*parts, *sums)]
+    _, *labels = distinct_labels([name, *(each.country.name for each in every)])
+    label_of = dict(zip((*parts, *levels), labels, strict=True))
+    by_label = list(zip(labels, every, strict=True))
+    return Regions(
+        name,
+        whole,
+        dict(by_label[: len(parts)]),
+        tuple(notes),
+        place is not None,
+        _named=tuple(label for label, each in by_label if each.country in named),
+        _levels=dict(by_label[len(parts) :]),
+        _members={label_of[k]: tuple(label_of[x] for x in own) for k, own in levels.items()},
+        _closed=wanted is None and not tables,
+        _changes=tuple(changes),
+    )
+
+
+def _lowest_level(
+    places: list[Dataset], name: str, whole: Country | None, is_all: bool, notes: list[str]
+) -> tuple[list[Dataset], dict[Country, list[Dataset]]]:
+    """The places that contain no others; and the rest, largest first, each with those in it."""
+    children, how = find_levels(places, new_parents=is_all)
+    own = {each.country: each for each in places}
+    # A column of parents may name the whole too.
+    for top in [x for x in children if x not in own and _is_whole(x, name, whole)]:
+        del children[top]
+    if not children:
+        return places, {}
+    levels = {}
+    for level in sorted(children, key=lambda level: _height(level, children)):
+        members = [own[each] for each in lowest_within(level, children)]
+        if level in own:
+            _, members = _within(own[level], sum_of(level, members), members, notes)
+            if members[-1].country not in own:  # the rest of it
+                own[members[-1].country] = members[-1]
+                children[level].append(members[-1].country)
+        levels[level] = members
+    for reason in dict.fromkeys(how[level] for level in levels):
+        names = [level.name for level in levels if how[level] == reason]
+        listed = ", ".join(names[:_MOST_NAMED]) + " and more" * (len(names) > _MOST_NAMED)
+        notes.append(
+            f"By {reason}, other places lie within {listed}. The lowest level is forecast, and "
+            "every level above it is a sum."
+        )
+    lowest = [each for place, each in own.items() if place not in children]
+    return lowest, dict(sorted(levels.items(), key=lambda level: -_height(level[0], children)))
+
+
+def _is_whole(label: Country, name: str, whole: Country | None) -> bool:
+    names = [name, *([whole.name, whole.code, whole.local_code] if whole else [])]
+    return label.name.casefold() in map(str.casefold, names) or is_total(label.name)
+
+
+def _height(place: Country, children: Mapping[Country, Sequence[Country]]) -> int:
+    return max((1 + _height(each, children) for each in children.get(place, ())), default=0)
 
 
 def _listed(regions: RegionNames) -> list[str | Dataset] | None:
@@ -174,7 +239,7 @@ def _larger_place(tables: _Tables) -> Country | None:
 
 def _every_region(tables: _Tables, whole: Country | None, notes: list[str]) -> list[Dataset]:
     if not tables:
-        raise InputError("To forecast all the regions, give the data that hold them.")
+        return load_countries([each.code for each in bundled_countries()])
     parts = []
     for place in tables:
         if place == whole:
@@ -214,10 +279,11 @@ def _check_listed(
         if place == (whole or identify(name)) or contains_others:
             raise InputError(f"{place.name} is the whole, so it cannot be one of the regions too.")
     if above and above in seen:
-        notes.append(
-            f"{above.name} is as large as all the other places together. If it is their sum, "
-            "people are counted twice: leave it out of the regions."
-        )
+        if above not in find_levels(parts, new_parents=False)[0]:
+            notes.append(
+                f"{above.name} is as large as all the other places together. If it is their sum, "
+                "people are counted twice: leave it out of the regions."
+            )
         return None
     return above
 
@@ -278,86 +344,3 @@ def _beneath(larger: Dataset, total: Dataset, notes: list[str]) -> Dataset:
     lacking, _, words = _sizes(larger, total)
     notes.append(f"{larger.country.name} is taken to contain the regions, not to be one. {words}")
     return replace(total, parent=larger) if lacking > _DISCREPANCY else total
-
-
-def sum_of(place: Country, parts: Sequence[Dataset]) -> Dataset:
-    """The parts as one place, in the years that they all have, up to their lowest open age."""
-    return _combined(place, parts, [1] * len(parts), f"the sum of {len(parts)} places")
-
-
-def difference_of(place: Country, whole: Dataset, part: Dataset) -> Dataset:
-    """The whole without the part. A count that would be negative is 0."""
-    method = f"{whole.country.name}, less the regions named"
-    return _combined(place, [whole, part], [1, -1], method)
-
-
-def check_reference_dates(datasets: Sequence[Dataset]) -> None:
-    """Refuse places that are counted on different days."""
-    examples = {each.reference_date: each.country.name for each in datasets}
-    if len(examples) > 1:
-        days = ", and ".join(f"{name} on {day}" for day, name in examples.items())
-        raise InputError(f"Places counted on different days cannot be added up: {days}.")
-
-
-def _combined(
-    place: Country, datasets: Sequence[Dataset], signs: Sequence[int], method: str
-) -> Dataset:
-    check_reference_dates(datasets)
-    for dataset in datasets:
-        dataset.require(*_NEEDED)
-    by_quantity = {}
-    for quantity in (*_COUNTS, "fertility_rate"):
-        years = set.intersection(*(set(each.years(quantity)) for each in datasets))
-        if years:
-            by_quantity[quantity] = {t: _one_year(datasets, signs, quantity, t) for t in years}
-        elif quantity in _NEEDED:
-            raise InputError(
-                f"The places that make up {place.name} have no year of "
-                f"{quantity.replace('_', ' ')} in common."
-            )
-
-    origins = {name: _origin(datasets, name, method) for name in by_quantity}
-    breaks = {}
-    for name in by_quantity:
-        if flagged := {year for each in datasets for year in each.breaks.get(name, ())}:
-            breaks[name] = tuple(sorted(flagged))
-    return Dataset(place, as_arrays(by_quantity), datasets[0].reference_date, origins, (), breaks)
-
-
-def _one_year(datasets: Sequence[Dataset], signs: Sequence[int], quantity: str, year: int) -> Array:
-    """Counts add. Fertility rates do not, so births and women are added instead."""
-
-    def total(counts: Sequence[Array]) -> Array:
-        return summed([sign * each for sign, each in zip(signs, counts, strict=True)]).clip(min=0)
-
-    values = [each.values(quantity, year) for each in datasets]
-    if quantity != "fertility_rate":
-        return total(values)
-    women_by_place = [_women(each, year) for each in datasets]
-    births = total([rates * women for rates, women in zip(values, women_by_place, strict=True)])
-    women = total(women_by_place)
-    return np.divide(births, women, np.zeros_like(births), where=women > 0)
-
-
-def _women(dataset: Dataset, year: int) -> Array:
-    """Women's exposure at ages 0 to 110. A year without any has that of its neighbours."""
-    women = np.zeros(MAX_AGE + 1)
-    for neighbour, weight in neighbours(year, dataset.years("exposure")).items():
-        single_ages = dataset.values("exposure", neighbour)[FEMALE, :-1]
-        women[: len(single_ages)] += weight * single_ages
-    return women
-
-
-def _origin(datasets: Sequence[Dataset], quantity: str, method: str) -> Origin:
-    """Every publisher and file, each once."""
-    origins = [each.origins[quantity] for each in datasets]
-    files = dict.fromkeys((origin.file, origin.sha256) for origin in origins)
-    alone = [replace(each, origins={quantity: each.origins[quantity]}) for each in datasets]
-    steps = dict.fromkeys(origin.method for origin in origins)
-    return Origin(
-        publisher=joint_credit(alone),
-        file=", ".join(file for file, _ in files),
-        sha256=" ".join(checksum for _, checksum in files),
-        method="; ".join([*steps, method]),
-        modelled=all(origin.modelled for origin in origins),
-    )

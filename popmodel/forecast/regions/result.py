@@ -1,7 +1,7 @@
 """The forecasts of some regions and of their whole, and the tables that set them side by side."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -28,11 +28,15 @@ class RegionalForecast:
     regions
         Each region's forecast, by name. Its ``draws`` and ``pyramids`` are of the same futures as
         the whole's. Its life tables are those of its own model, before any control to the whole.
+    levels
+        The forecasts of any places between them and the whole, such as provinces, by name. Each is
+        the sum of its regions, which are the model's ``members``.
     """
 
     model: RegionalModel
     whole: Forecast
     regions: Mapping[str, Forecast]
+    levels: Mapping[str, Forecast] = field(default_factory=dict, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -41,8 +45,8 @@ class RegionalForecast:
 
     @property
     def places(self) -> dict[str, Forecast]:
-        """The whole's forecast and then the regions', by name."""
-        return {self.name: self.whole, **self.regions}
+        """The whole's forecast, those of any levels below it, and the regions', by name."""
+        return {self.name: self.whole, **self.levels, **self.regions}
 
     @property
     def _whole(self) -> Forecast:
@@ -50,12 +54,11 @@ class RegionalForecast:
 
     def _map(self, change: Callable[..., Forecast], *others: Any) -> "RegionalForecast":
         """Change each place's forecast, given its counterparts in other results."""
-        whole = change(self.whole, *(each.whole for each in others))
-        regions = {
-            name: change(own, *(each.regions[name] for each in others))
-            for name, own in self.regions.items()
-        }
-        return replace(self, whole=whole, regions=regions)
+        theirs = [each.places for each in others]
+        changed = {k: change(x, *(each[k] for each in theirs)) for k, x in self.places.items()}
+        regions = {name: changed[name] for name in self.regions}
+        levels = {name: changed[name] for name in self.levels}
+        return replace(self, whole=changed[self.name], regions=regions, levels=levels)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -68,7 +71,7 @@ class RegionalForecast:
         """Reasons to doubt each place's forecast. Regions do not repeat those of the whole."""
         of_whole = self.whole.warnings
         warnings = [f"{self.name}: {warning}" for warning in of_whole]
-        for name, region in self.regions.items():
+        for name, region in {**self.levels, **self.regions}.items():
             warnings += [f"{name}: {each}" for each in region.warnings if each not in of_whole]
         return tuple(warnings)
 

@@ -19,7 +19,7 @@ from popmodel.forecast.simulation.rates import (
     random_kinds,
 )
 
-_TRIAL_PATHS = 200
+_TRIAL_PATHS = 100
 # No two real regions move in lockstep: each keeps about a third of its own shocks' size.
 _MOST_SHARED = 0.9
 _LOG_RATES = (-50.0, 1.0)  # wider than any real death rates, and safe from overflow
@@ -27,20 +27,20 @@ _LOG_RATES = (-50.0, 1.0)  # wider than any real death rates, and safe from over
 
 def on_shock_scale(rates: Rates) -> dict[str, Array]:
     """Each source's rates, on the scale on which shocks add."""
-    scaled = {
-        "mortality": np.log(rates.mortality.clip(*np.exp(_LOG_RATES))),
-        "fertility": np.sqrt(rates.fertility),
-    }
+    mortality = rates.mortality.clip(*np.exp(_LOG_RATES))
+    scaled = {"mortality": np.log(mortality, out=mortality), "fertility": np.sqrt(rates.fertility)}
     if rates.migration is not None:
         scaled["migration"] = rates.migration
     return scaled
 
 
 def as_rates(source: str, scaled: Array) -> Array:
-    """Back from :func:`on_shock_scale`."""
+    """Back from :func:`on_shock_scale`, in place."""
     if source == "mortality":
-        return np.exp(scaled.clip(*_LOG_RATES))
-    return scaled.clip(min=0) ** 2 if source == "fertility" else scaled
+        return np.exp(scaled.clip(*_LOG_RATES, out=scaled), out=scaled)
+    if source == "fertility":
+        return np.square(scaled.clip(0, np.inf, out=scaled), out=scaled)
+    return scaled
 
 
 def central_path(model: FittedModel, horizon: int) -> dict[str, Array]:
@@ -48,19 +48,19 @@ def central_path(model: FittedModel, horizon: int) -> dict[str, Array]:
     return on_shock_scale(draw_rates(model, horizon, 1, {}))
 
 
-def shock_sizes(model: FittedModel) -> dict[str, Array]:
+def shock_sizes(model: FittedModel, kinds: Sequence[str] = KINDS[1:]) -> dict[str, Array]:
     """By source, sex and age: the mean absolute size of a path's mean shock over 15 years.
 
     Every place is tried with the same random numbers, so chance mostly cancels from their ratios.
     """
-    random = random_kinds(model, choose_sources(model, None))
+    random = random_kinds(model, choose_sources(model, None)).intersection(kinds)
     streams = {kind: np.random.default_rng(k) for k, kind in enumerate(KINDS) if kind in random}
     trial = on_shock_scale(draw_rates(model, USUAL_HORIZON, _TRIAL_PATHS, streams))
     sizes = {}
     for source, centre in central_path(model, USUAL_HORIZON).items():
         mean_shocks = trial[source].mean(axis=0) - centre.mean(axis=0)
         sizes[source] = np.abs(mean_shocks).mean(axis=0)
-    return sizes
+    return {source: size for source, size in sizes.items() if source in kinds}
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,9 @@ def fit_sharing(sizes: Sequence[Array], people: Sequence[Array], whole_size: Arr
     rho (sum of s)^2 + (1 - rho) (sum of s^2). A loading is a region's covariance with the mean,
     over that variance.
 
+    Regions that trade people have a negative rho, which among n of them is at least -1 / (n - 1).
+    Their mean may then hardly vary, so they take the loadings of independent regions.
+
     >>> sharing = fit_sharing([np.array(2.0)] * 2, [np.array(50)] * 2, np.sqrt(3))
     >>> round(float(sharing.correlation), 6), sharing.loadings.round(6).tolist()
     (0.5, [1.0, 1.0])
@@ -99,9 +102,10 @@ def fit_sharing(sizes: Sequence[Array], people: Sequence[Array], whole_size: Arr
     if_shared = weighted.sum(axis=0) ** 2
     if_independent = (weighted**2).sum(axis=0)
     correlation = _ratio(whole_size**2 - if_independent, if_shared - if_independent, otherwise=0)
-    correlation = correlation.clip(0, _MOST_SHARED)
+    correlation = correlation.clip(-1 / max(len(weights) - 1, 1), _MOST_SHARED)
 
-    covariance = (correlation * weighted.sum(axis=0) + (1 - correlation) * weighted) * sizes
+    in_common = correlation.clip(min=0)
+    covariance = (in_common * weighted.sum(axis=0) + (1 - in_common) * weighted) * sizes
     variance = (weights * covariance).sum(axis=0)
     return Sharing(correlation, weights, _ratio(covariance, variance, otherwise=1))
 

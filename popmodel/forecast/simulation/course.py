@@ -76,17 +76,13 @@ class Course:
         assumed = self.steering.assumed.get(place)
         return assumed.bend(t, mortality, fertility) if assumed else (mortality, fertility)
 
+    def closed(self, t: int) -> set[int]:
+        """The places that are assumed to have no moves in a step."""
+        return {k for k, each in self.steering.assumed.items() if each.is_closed(t)}
+
     def close(self, rates: Rates, t: int, population: Array) -> Rates:
-        """A step's rates, with no moves in a place that is assumed to have none."""
-        closed = [k for k, each in self.steering.assumed.items() if each.is_closed(t)]
-        if rates.migration is None or rates.arrivals is None or not closed:
-            return rates
-        if 0 in closed:
-            return rates._replace(migration=None, arrivals=None)
-        is_open = ~np.isin(1 + np.arange(len(population)), closed)[:, None, None, None]
-        return rates._replace(
-            migration=rates.migration * is_open, arrivals=rates.arrivals * is_open
-        )
+        """One place's rates in a step, without its moves if it is assumed to have none."""
+        return rates._replace(migration=None, arrivals=None) if self.closed(t) else rates
 
     def moves_people(self, t: int) -> bool:
         """Whether a step needs any :meth:`control`."""
@@ -157,7 +153,7 @@ class Course:
 
     def _learned_ends(self, ledger: Ledger, t: int) -> Iterator[tuple[_Turn, Array]]:
         """After a place's totals end: its people by band, with the migrants that they teach."""
-        closed = {k for k, each in self.steering.assumed.items() if each.is_closed(t)}
+        closed = self.closed(t)
         free = self._free(ledger, t, "population")
         for k, each in self.steering.conditionings.items():
             if k not in self._pinned(t) and not closed & {0, k} and free.any():

@@ -304,6 +304,9 @@ class Environment(Protocol):
     def moves(self, t: int) -> tuple[Array | None, Array | None]:
         """The net migration rates and the fixed arrivals of the step that begins then."""
 
+    def after_step(self, step: Step, t: int) -> Step:
+        """The step, with any moves that must wait until its survivors are known."""
+
     def by_row(self, counts: Array) -> Array:
         """Counts, in the order of the batch's ``rows`` in the record."""
 
@@ -331,7 +334,7 @@ def drive(
             rates = _rates_in_step(environment, t, run.model.dataset.reference_date)
             for assumption in environment.assumptions:
                 rates = assumption(rates, t, population)
-            step = _step(population, rates, run, environment.rng)
+            step = environment.after_step(_step(population, rates, run, environment.rng), t)
             population = step.population
             flows = [step.births, step.deaths, step.net_migration]
             if environment.course and environment.course.moves_people(t):
@@ -401,6 +404,9 @@ class _OnePlace:
         if self._rates.migration is None or self._rates.arrivals is None:
             return None, None
         return self._rates.migration[t], self._rates.arrivals[t]
+
+    def after_step(self, step: Step, t: int) -> Step:
+        return step
 
     def by_row(self, counts: Array) -> Array:
         return counts

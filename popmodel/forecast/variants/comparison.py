@@ -237,7 +237,7 @@ def simulate_variants(
     baseline: _Result
     if isinstance(model, RegionalModel):
         baseline = simulate_regions(model, **options)
-        forecasts = list(baseline.places.values())
+        forecasts = [baseline.whole, *baseline.regions.values()]
     else:
         baseline = simulate(model, **options)
         forecasts = [baseline]

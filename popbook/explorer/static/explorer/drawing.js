@@ -17,8 +17,9 @@ popmodel.drawing = (function () {
     const hasRoom = (last - first) * pixelsAYear > 50;
     return [
       Plot.rect([0], { x1: first, x2: last, fill: INK, fillOpacity: 0.06 }),
-      Plot.text(hasRoom ? ["Untested"] : [], {
-        x: (first + last) / 2, frameAnchor: "top", dy: -14, fill: "var(--pm-muted)",
+      Plot.text(["Untested"], {
+        x: hasRoom ? (first + last) / 2 : last, textAnchor: hasRoom ? "middle" : "end",
+        frameAnchor: "top", dy: -14, fill: "var(--pm-muted)",
       }),
     ];
   }

@@ -1,19 +1,26 @@
-"""Random net migration: how many move, at what ages, and how much of that pattern lasts."""
+"""Random net migration: a series for how many move, and one for each broad age."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
-import scipy
 
-from popmodel._types import SEXES, Array, Seed
-from popmodel.branching import Residual
-from popmodel.branching.residual import NO_MIGRATION_FROM
+from popmodel._types import Array, Seed
 from popmodel.curves import Dynamics, Process, fit_process
 from popmodel.curves.process import adapt_dynamics
 from popmodel.curves.series import draw_shocks
 from popmodel.forecast.models.base import USUAL_HORIZON
+from popmodel.forecast.models.calibrated.hindcasts import as_a_region, relearned
+from popmodel.forecast.models.calibrated.movers import (
+    BLOCK_YEARS,
+    BROAD_AGES,
+    Movers,
+    broad_age_masks,
+    excess_by_broad_age,
+    find_movers,
+    survivors_shares,
+)
 from popmodel.forecast.models.calibrated.priors import (
     Calibration,
     Terms,
@@ -24,138 +31,23 @@ from popmodel.forecast.models.calibrated.priors import (
     rate_term,
 )
 from popmodel.observed.migration import MigrationHistory
-from popmodel.observed.standards import AGES, Learned
-from popmodel.rates import rogers_castro
-
-BROAD_AGES = (0, 18, 25, 45, 60)
-"""Where each begins: children, students, young workers, older workers and the retired."""
-
-_MAY_MOVE = np.tile(AGES < NO_MIGRATION_FROM, (len(SEXES), 1))  # by sex and age
-_SMOOTHING = 2.0  # years of age
-_NEIGHBOURHOOD = 10.0  # the same, for judging whether two periods agree
-_HALF_WEIGHTS = np.array([0.4, 0.6])  # earlier and later
-_STANDARD_RATE = 0.005  # the standard ages count for as much as this crude rate of one's own
-_INFLOW_AGES = 9
+from popmodel.observed.standards import Learned
 
 _FASTEST = 0.15  # a year, for a whole place or a broad age
 _LONG_RUN_FADING = 0.97  # all places cannot gain migrants for ever
 _USUAL_RATE = 0.005  # the size of a typical country's net migration
-_BLOCK_YEARS = 5
 _MEMORY = 0.4  # the weight of a block of years, against one a decade later
 _ALSO_BY_AGE = ("heavy_tails", "outlier", "prior_weight", "tail_freedom")
 
 
 @dataclass(frozen=True, eq=False)
-class Movers:
-    """The net migration rates by sex and age are ``pattern`` + a crude rate times ``profile``.
+class Learner:
+    """By series, a region's past ``values``, its ``priors``, and the ``evidence`` of hindcasts."""
 
-    In the base population the pattern adds nobody, and the profile one migrant for each person.
-    ``lasting`` is the share of the pattern, by age, that is not expected to fade.
-
-    Where many arrive, their number does not depend on the few who are there. So ``fixed_rates``,
-    a part of the rates, stands for ``fixed_arrivals`` for each person of the base population.
-    """
-
-    profile: Array
-    pattern: Array
-    lasting: Array
-    fixed_rates: Array
-    fixed_arrivals: Array
-
-
-def find_movers(periods: Sequence[Residual], population: Array) -> Movers:
-    """Compare the earlier half of these periods with the later. What they agree on will last."""
-    shares = survivors_shares(population)
-    standard = _one_for_each(rogers_castro(AGES) * _MAY_MOVE, shares)
-    if not periods:
-        nothing = np.zeros(_MAY_MOVE.shape)
-        return Movers(standard, nothing, nothing[0], nothing, nothing)
-    migrants, survivors = _halves(periods)
-
-    def reliability(halves: Array) -> Array:
-        return _reliability(halves, survivors) if len(periods) > 1 else np.full(len(AGES), 0.5)
-
-    # Single ages are mostly noise, unless both halves show the same detail, as a university does.
-    blurred = scipy.ndimage.gaussian_filter1d([migrants, survivors], _SMOOTHING)
-    smooth = blurred[0] / blurred[1]
-    smooth *= _MAY_MOVE
-    detail = migrants / survivors - smooth
-    halves = smooth + detail * reliability(detail)
-    rates = np.average(halves, axis=0, weights=_HALF_WEIGHTS[:, None, None] * survivors)
-    usual_survivors = np.average(survivors, axis=0, weights=_HALF_WEIGHTS)
-
-    # When migration speeds up or slows down, it does so at the ages at which people move here.
-    direction = np.sign((rates * usual_survivors).sum())
-    own_ages = reliability(halves) * (direction * rates).clip(min=0)
-    profile = _one_for_each(_STANDARD_RATE * standard + own_ages, shares)
-    excess = np.array(list(map(_less_the_profile, halves, survivors, [profile] * 2)))
-
-    # The inflow is by how much newcomers swell a cohort as it passes through the nearby ages.
-    inflow = _INFLOW_AGES * scipy.ndimage.uniform_filter1d(rates.clip(min=0), _INFLOW_AGES)
-    fixed_rates = rates.clip(min=0) * inflow.clip(0, 1) ** 2
-    fixed_arrivals = fixed_rates * usual_survivors / population.sum()
-    crude_rate = ((rates - fixed_rates) * shares + fixed_arrivals).sum()
-    pattern = rates - crude_rate * profile
-    return Movers(profile, pattern, reliability(excess), fixed_rates, fixed_arrivals)
-
-
-def survivors_shares(population: Array) -> Array:
-    """Roughly, each age's share of those who would be there a year later, if nobody moved."""
-    a_year_older = np.hstack([population[:, :1], population[:, :-1]])
-    return a_year_older / max(a_year_older.sum(), 1)
-
-
-def _one_for_each(rates: Array, shares: Array) -> Array:
-    """The rates, scaled to bring one migrant for each person."""
-    return rates / max((rates * shares).sum(), 1e-12)
-
-
-def _less_the_profile(rates: Array, survivors: Array, profile: Array) -> Array:
-    """The rates, less those that bring as many people at the profile's ages."""
-    return rates - (rates * survivors).sum() * _one_for_each(profile, survivors)
-
-
-def _halves(periods: Sequence[Residual]) -> tuple[Array, Array]:
-    """A mean year's migrants and survivors, by half, sex and age."""
-    middle = len(periods) // 2
-    halves = [periods[:middle] or periods, periods[middle:]]
-    migrants = np.array([np.mean([each.migrants for each in half], axis=0) for half in halves])
-    survivors = np.array([np.mean([each.stayers for each in half], axis=0) for half in halves])
-    # One person in a half's years is the least that could have shown a rate.
-    return _MAY_MOVE * migrants, np.maximum(_MAY_MOVE * survivors, 1 / len(periods))
-
-
-def _reliability(halves: Array, survivors: Array) -> Array:
-    """By age, the share of the two halves' mean that is signal: the Spearman-Brown formula."""
-
-    def nearby(values: Array) -> Array:
-        weighted = survivors.mean(axis=0) * values
-        return scipy.ndimage.gaussian_filter1d(weighted.sum(axis=0), _NEIGHBOURHOOD)
-
-    earlier, later = halves
-    variance = nearby(earlier**2 + later**2) / 2
-    correlation = (nearby(earlier * later) / (variance + 1e-30)).clip(0, 1)
-    return 2 * correlation / (1 + correlation)
-
-
-def broad_age_masks() -> Array:
-    """By broad age, sex and age. The last takes in the oldest, whose counts are no surer."""
-    broad_age = np.searchsorted(BROAD_AGES, AGES, side="right") - 1
-    return np.array(
-        [np.tile(broad_age == each, (len(SEXES), 1)) for each in range(len(BROAD_AGES))]
-    )
-
-
-def excess_by_broad_age(periods: Sequence[Residual], profile: Array) -> Array:
-    """By broad age and period, the net migration rate beyond what the profile gives."""
-    masks = broad_age_masks() & _MAY_MOVE
-    excess = np.zeros((len(masks), len(periods)))
-    for t, period in enumerate(periods):
-        by_the_profile = period.migrants.sum() * _one_for_each(profile, period.stayers)
-        migrants = masks * (period.migrants - by_the_profile * period.stayers)
-        survivors = masks * period.stayers
-        excess[:, t] = migrants.sum(axis=(1, 2)) / np.maximum(survivors.sum(axis=(1, 2)), 1)
-    return excess
+    values: Sequence[Array]
+    priors: Sequence[Dynamics]
+    evidence: Array
+    calibration: Calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +68,14 @@ class MigrationModel:
     fading: float
     by_age: tuple[Process, ...]
     age_shapes: Array
+    learner: Learner | None = None
+
+    def given(self, evidence: Array) -> "MigrationModel":
+        """A region's model, with the priors that follow from this evidence, by series."""
+        assert self.learner is not None
+        priors = list(map(relearned, self.learner.priors, evidence))
+        rate, *by_age = _fitted(self.history, self.learner.values, priors, self.learner.calibration)
+        return replace(self, rate=rate, by_age=tuple(by_age))
 
     @property
     def profile(self) -> Array:
@@ -200,6 +100,8 @@ class MigrationModel:
 
         shapes = np.concatenate([self.profile[None], self.age_shapes])
         patterns = self.pattern * self._share_left(horizon)
+        faded = 1 - self.fading ** np.arange(horizon)
+        patterns += np.multiply.outer(self.movers.passing * faded, self.profile)
         rates = np.empty((horizon, *self.profile.shape, paths or 1))
         scores.append(np.ones((horizon, paths or 1)))  # the pattern is one more shape
         for t, in_step in enumerate(np.stack(scores, axis=1)):
@@ -250,10 +152,10 @@ def size_and_volatility(ends: Array, rates: Array) -> tuple[float, float]:
     """
     if not len(ends):
         return _USUAL_RATE, _USUAL_RATE
-    blocks_ago = (ends[-1] - ends) // _BLOCK_YEARS
+    blocks_ago = (ends[-1] - ends) // BLOCK_YEARS
     blocks = np.unique(blocks_ago)
     medians = np.array([median(rates[blocks_ago == block]) for block in blocks])
-    weights = _MEMORY ** (blocks * _BLOCK_YEARS / 10)
+    weights = _MEMORY ** (blocks * BLOCK_YEARS / 10)
     mean = np.average(medians, weights=weights)
     variance = np.average((medians - mean) ** 2, weights=weights)
     return float(np.sqrt(mean**2 + variance)), float(np.sqrt(variance))
@@ -287,11 +189,17 @@ def migration_series(
     return series
 
 
-def recent_movers(moves: MigrationHistory, population: Array, years: int) -> Movers:
+def recent_movers(
+    moves: MigrationHistory, population: Array, years: int, unlike_a_country: float = 0
+) -> Movers:
     """The ages of migration in this many latest years."""
+    recent = [moves.periods[dates] for dates in recent_periods(moves, years)]
+    return find_movers(recent, population, unlike_a_country)
+
+
+def recent_periods(moves: MigrationHistory, years: int) -> list[tuple[int, int]]:
     last_year = max((end for _, end in moves.periods), default=0)
-    recent = [period for (_, end), period in moves.periods.items() if end > last_year - years]
-    return find_movers(recent, population)
+    return [(start, end) for start, end in moves.periods if end > last_year - years]
 
 
 def fit_migration(
@@ -301,39 +209,60 @@ def fit_migration(
     learned: Learned,
     terms: Terms,
     calibration: Calibration,
+    unlike_a_country: float = 0,
 ) -> MigrationModel:
     """Find the ages at which people move, and fit a series to the total and to each broad age."""
-    movers = recent_movers(moves, population, calibration.pattern_years)
+    movers = recent_movers(moves, population, calibration.pattern_years, unlike_a_country)
     if not calibration.learned or "pattern_fading" in calibration.changes():
-        movers = replace(movers, lasting=np.zeros_like(movers.lasting))
+        movers = replace(movers, lasting=np.zeros_like(movers.lasting), passing=0)
 
-    starts, ends = np.array(list(moves.periods), int).reshape(-1, 2).T
-    lengths = ends - starts
+    ends, lengths = _ends_and_lengths(moves)
     spacing = lengths.mean() if len(ends) else 1
-    crude, *broad_ages = migration_series(moves, movers.profile, terms)
+    series = migration_series(moves, movers.profile, terms)
     if not (calibration.pattern_years and is_learned(calibration, "migration")):
-        broad_ages = []
-
-    def adapted(name: str, values: Array, own_terms: Terms) -> Dynamics:
-        prior = prior_dynamics(learned, name, own_terms, spacing)
-        return adapt_dynamics(ends, values, prior, lengths)
-
-    changes = changed_fields(calibration, "migration")
-    prior = adapted(*crude)
-    if "mean" in changes:  # a level of the place's own would cancel it
-        prior = replace(prior, parts=prior.parts[:2])
-    rate = fit_process(
-        ends, crude[1], effective_dynamics(calibration, "migration", prior), lengths=lengths
-    )
-    shared = {name: value for name, value in changes.items() if name in _ALSO_BY_AGE}
-    by_age = [
-        fit_process(ends, values, replace(adapted(name, values, own), **shared), lengths=lengths)
-        for name, values, own in broad_ages
+        series = series[:1]
+    values = [own for _, own, _ in series]
+    priors = [
+        adapt_dynamics(ends, own, prior_dynamics(learned, name, own_terms, spacing), lengths)
+        for name, own, own_terms in series
     ]
+    learner = None
+    if unlike_a_country and is_learned(calibration, "migration"):
+        as_a_country = _fitted(moves, values, priors, Calibration())
+        regional, evidence = zip(
+            *(as_a_region(x, unlike_a_country) for x in as_a_country), strict=True
+        )
+        learner = Learner(values, regional, np.array(evidence), calibration)
+        priors = list(map(relearned, regional, evidence))
+    rate, *by_age = _fitted(moves, values, priors, calibration)
 
     masks = broad_age_masks()[: len(by_age)]
     shares_in_band = (masks * survivors_shares(population)).sum(axis=(1, 2), keepdims=True)
     age_shapes = masks - shares_in_band * movers.profile
     delay = max(base_year - int(max(ends, default=base_year)), 0)
     fading = calibration.pattern_fading
-    return MigrationModel(moves, rate, delay, movers, fading, tuple(by_age), age_shapes)
+    return MigrationModel(moves, rate, delay, movers, fading, tuple(by_age), age_shapes, learner)
+
+
+def _ends_and_lengths(moves: MigrationHistory) -> tuple[Array, Array]:
+    starts, ends = np.array(list(moves.periods), int).reshape(-1, 2).T
+    return ends, ends - starts
+
+
+def _fitted(
+    moves: MigrationHistory,
+    values: Sequence[Array],
+    priors: Sequence[Dynamics],
+    calibration: Calibration,
+) -> list[Process]:
+    """The crude rate and each broad age, under their priors and whatever the user has changed."""
+    changes = changed_fields(calibration, "migration")
+    crude, *broad_ages = priors
+    if "mean" in changes:  # a level of the place's own would cancel it
+        crude = replace(crude, parts=crude.parts[:2])
+    shared = {name: value for name, value in changes.items() if name in _ALSO_BY_AGE}
+    dynamics = [effective_dynamics(calibration, "migration", crude)]
+    dynamics += [replace(each, **shared) for each in broad_ages]
+    ends, lengths = _ends_and_lengths(moves)
+    pairs = zip(values, dynamics, strict=True)
+    return [fit_process(ends, own, each, lengths=lengths) for own, each in pairs]

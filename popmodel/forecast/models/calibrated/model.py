@@ -23,7 +23,6 @@ from popmodel.forecast.models.calibrated.fertility import (
     past_fertility,
 )
 from popmodel.forecast.models.calibrated.migration import (
-    BROAD_AGES,
     MigrationModel,
     fit_migration,
     usual_migration,
@@ -34,14 +33,18 @@ from popmodel.forecast.models.calibrated.mortality import (
     lowest_log_rates,
     past_mortality,
 )
+from popmodel.forecast.models.calibrated.movers import BROAD_AGES
 from popmodel.forecast.models.calibrated.priors import Calibration, Traits, is_learned
 from popmodel.observed.events import PANDEMIC_YEARS
 from popmodel.observed.history import History
 from popmodel.observed.migration import MigrationHistory, migration_history
 from popmodel.observed.review import remarks
 from popmodel.observed.standards import learned_for, standards_for, to_fertility_rates
+from popmodel.sources import Dataset
+from poptables.countries import is_country
 
 _MOST_COMPONENTS = 10
+_HALF_A_COUNTRY = 3e6  # people
 _HIGHEST_LOG_RATE = 0.5  # above any real death rate, and below any that a life table refuses
 
 _WORTH_A_NOTE = 0.1  # the share of an age pattern that is borrowed
@@ -198,7 +201,10 @@ def fit_calibrated(
     learned = learned_for(known.country)
     mortality = fit_mortality(deaths, learned, terms, calibration)
     fertility_level, fertility_shape = fit_fertility(births, learned, terms, calibration)
-    moving = fit_migration(moves, history.base_year, population, learned, terms, calibration)
+    unlike = unlike_a_country(known, traits.population)
+    moving = fit_migration(
+        moves, history.base_year, population, learned, terms, calibration, unlike
+    )
 
     level_error = deaths.indices.error(deaths.contrasts[0])[-1]
     surprises = {
@@ -225,6 +231,13 @@ def fit_calibrated(
         notes=(*notes, *notes_on(deaths, births, moves, standards.source)),
         warnings=(*warnings, *shocks_in(surprises), *strangeness),
     )
+
+
+def unlike_a_country(dataset: Dataset, people: float) -> float:
+    """From 0 for a country, whose kind the priors were learned on, to 1 for a village."""
+    if is_country(dataset.country) or any(each.modelled for each in dataset.origins.values()):
+        return 0
+    return 1 / (1 + people / _HALF_A_COUNTRY)
 
 
 def notes_on(

@@ -7,7 +7,6 @@ import pytest
 from places import make_place
 
 from popmodel import InputError, backtest, fit_model, forecast_regions, project, simulate
-from popmodel.branching import Transition
 from popmodel.forecast import (
     expected_population,
     fit_regions,
@@ -15,7 +14,7 @@ from popmodel.forecast import (
     project_districts,
     simulate_regions,
 )
-from popmodel.forecast.regions.forward import controlled_migrants, controlled_rates
+from popmodel.forecast.regions import control
 from popmodel.forecast.regions.sharing import fit_sharing
 
 pytestmark = pytest.mark.slow
@@ -37,38 +36,15 @@ def test_every_path_adds_up_by_sex_and_age_and_each_regions_accounts_balance(tog
         assert place.pyramids[2028].min() >= 0
 
 
-def conceded(model, horizon):
-    """The factor by which the whole should outgrow its own forecast, by year from the base.
-
-    Each year's rate is the regions' central net migrants less the whole's, for each person, up to
-    0.04%. The people are those of a run without chance, so this is near and not exact.
-    """
-    years = model.whole.base_year + np.arange(horizon + 1)
-    central = simulate_regions(model, horizon=horizon, paths=1, sources="none", pyramid_years=years)
-    whole = model.whole
-    mortality, fertility = whole.death_rates(years)[:, 0], whole.fertility_rates(years)[:, 0]
-    factors = [1]
-    for t, year in enumerate(years[:-1]):
-        step = Transition.from_rates(mortality[t], fertility[t], whole.sex_ratio)
-        gap = 0
-        for place in central.places.values():
-            people = (step.matrix() @ place.pyramids[year].ravel()).reshape(2, -1)
-            fixed_rates, arrivals = place.model.fixed_arrivals(horizon) or np.zeros((2, horizon))
-            rates = place.model.migration_rates(horizon)[t, 0] - fixed_rates[t]
-            gap += (-1 if place is central.whole else 1) * (rates * people + arrivals[t]).sum()
-        factors.append(1 + np.clip(gap / central.whole.draws["total"][0, t + 1], -0.0004, 0.0004))
-    return np.cumprod(factors)
-
-
 def test_the_whole_follows_a_direct_forecast_path_by_path(regions, fitted, together):
     direct = simulate(fit_model(regions.whole), horizon=8, paths=300)
     ours, theirs = together.whole.draws["total"][:, 1:], direct.draws["total"][:, 1:]
     # The rates are the same, so only the luck of births and deaths, in both runs, is left.
     events = (direct.draws["births"] + direct.draws["deaths"])[:, 1:].cumsum(axis=1)
-    errors = (ours - conceded(fitted, 8)[1:] * theirs) / np.sqrt(2 * events)
+    errors = (ours - theirs) / np.sqrt(2 * events)
     assert np.abs(errors).max() < 4.5
     assert np.abs(errors.mean(axis=0)).max() < 4 / np.sqrt(300)
-    assert width(together.whole) == pytest.approx(width(direct), rel=0.03)
+    assert width(together.whole) == pytest.approx(width(direct), abs=3 * np.sqrt(2 * events.max()))
     for measure in ("total_fertility", "life_expectancy_male"):
         np.testing.assert_allclose(together.whole.draws[measure], direct.draws[measure], rtol=1e-5)
 
@@ -79,12 +55,7 @@ def test_without_chance_the_sum_is_the_wholes_matrix_projection(fitted, places):
     forecast = simulate_regions(model, paths=1, sources="none")
     (people,) = forecast.whole.pyramids.values()
     expected = expected_population(model.whole)[-1]
-    # What the whole concedes to the regions is one factor for all ages.
-    factor = people.sum() / expected.sum()
-    assert abs(factor - 1) <= 1.0004**15 - 1
-    # Fixed arrivals do not grow with the people, so it compounds a little less than in full.
-    assert factor - 1 == pytest.approx(conceded(model, 15)[-1] - 1, rel=0.03)
-    np.testing.assert_allclose(people[0, :, :85], factor * expected[:, :85], rtol=1e-3)
+    np.testing.assert_allclose(people[0, :, :85], expected[:, :85], rtol=1e-3)
 
 
 def test_shocks_are_partly_shared_and_regions_keep_their_own_uncertainty(together):
@@ -131,18 +102,59 @@ def test_too_many_paths_are_refused(fitted):
 @pytest.mark.parametrize("seed", range(5))
 def test_control_meets_any_total(seed):
     rng = np.random.default_rng(seed)
-    people = rng.poisson(2, (4, 200)) * rng.integers(0, 2, (4, 200))
-    rates = rng.random((4, 200)) * rng.integers(0, 2, (4, 200))
-    whole = rng.random(200)
-    controlled = controlled_rates(rates, people, whole)
-    np.testing.assert_allclose((controlled * people).sum(0), whole * people.sum(0), atol=1e-6)
-    assert controlled.min() >= 0 and controlled.max() <= 3
+    people = rng.poisson(2, (4, 3, 2, 111)) * rng.integers(0, 2, (4, 3, 2, 111))
+    rates = rng.random((5, 3, 2, 111)) * rng.integers(0, 2, (5, 3, 2, 111))
+    exposure = control.exposure_of(people)
+    for own, lived in ((rates, exposure), (rates[:, :, 0], exposure[:, :, 0])):
+        controlled = control.controlled_rates(own, people)
+        np.testing.assert_allclose((controlled * lived).sum(0), own[0] * lived.sum(0), atol=1e-6)
+        assert controlled.min() >= 0 and controlled.max() <= 3
 
-    target = people.sum(0) * rng.uniform(-1, 1, 200) + rng.poisson(1, 200)
-    own = people * rng.uniform(-1, 3, (4, 200))
-    migrants = controlled_migrants(own, people, target, rng.random((4, 200)))
+    target = people.sum(0) * rng.uniform(-1, 1, (3, 2, 111)) + rng.poisson(1, (2, 111))
+    own = people * rng.uniform(-1, 3, people.shape)
+    migrants = control.controlled_migrants(own, people, target, rng.random(people.shape))
     np.testing.assert_allclose(migrants.sum(0), target, atol=1e-6)
     assert (migrants >= -people).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_compiled_moves_are_the_readable_ones_and_round_without_bias(seed):
+    rng = np.random.default_rng(seed)
+    people = np.repeat(rng.poisson(3, (4, 1, 2, 111)), 300, axis=1)
+    rates = np.repeat(rng.uniform(-1.2, 1, (5, 1, 2, 111)), 300, axis=1)
+    arrivals, loadings = rng.random((5, 2, 111)), rng.random((4, 2, 111))
+    pool = rng.integers(0, 2, (2, 111)) * 20
+    supply = np.where(pool, people.sum(0) / 20, 1)
+    own = rates[1:].clip(min=-1) * people + arrivals[1:, None] * supply
+    whole = rates[0].clip(min=-1) * people.sum(0) + arrivals[0]
+    expected = people + control.controlled_migrants(own, people, whole, loadings[:, None])
+    arguments = people, rates, arrivals, pool, loadings, np.ones(4)
+    np.testing.assert_allclose(control.moved(*arguments, None)[0], expected, atol=1e-6)
+
+    after, net = control.moved(*arguments, rng)
+    assert (after == after.round()).all() and after.min() >= 0
+    assert (net == (after - people).sum(axis=(2, 3))).all()
+    assert abs(after.sum(0) - expected.sum(0)).max() < 1
+    assert abs(after.mean(axis=1) - expected[:, 0]).max() < 5 * 0.5 / np.sqrt(300)
+
+
+@pytest.mark.parametrize("whole_size", [0, 1, 5])
+def test_the_compiled_sharing_is_the_readable_one(whole_size):
+    rng = np.random.default_rng(0)
+    sharing = fit_sharing(1 + rng.random((3, 111)), rng.random((3, 111)), np.full(111, whole_size))
+    own, centre = rng.normal(size=(4, 7, 111)).astype(np.float32), rng.normal(size=(4, 111))
+    found = control.shared(own.swapaxes(1, 2).copy(), centre, sharing) - centre[:, None]
+    np.testing.assert_allclose(found, [own[0], *sharing.shocks(own[1:], own[0])], atol=1e-6)
+
+
+@pytest.mark.parametrize("regions", [2, 5])
+def test_regions_of_a_whole_without_shocks_keep_their_own_and_oppose_one_another(regions):
+    sharing = fit_sharing(np.full(regions, 2.0), np.full(regions, 50), np.array(0.0))
+    assert sharing.correlation == pytest.approx(-1 / (regions - 1))
+    own = np.random.default_rng(0).normal(0, 2, (regions, 100_000))
+    shocks = sharing.shocks(own, np.zeros(100_000))
+    np.testing.assert_allclose(shocks.std(axis=1), 2, rtol=0.01)
+    assert np.corrcoef(shocks)[0, 1] == pytest.approx(-1 / (regions - 1), abs=0.01)
 
 
 def test_sharing_recovers_a_known_covariance():

@@ -14,7 +14,6 @@ FERTILE = (AGES >= 20) & (AGES < 40)
 # Their cohorts are large and small in turn, and out of step, so an age's exposure is not its count.
 PEOPLE = np.array([np.tile(np.where(AGES % 2, *n), (2, 1)) for n in ((9000, 1000), (500, 3500))])
 LOADINGS = np.array([0.6, 2.0])
-MOST_CONCEDED = 0.0004
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,41 +82,32 @@ def survivors(people, mortality=0.01, fertility=0.09):
 CLOSED = np.array([survivors(people) for people in PEOPLE])
 
 
-@pytest.mark.parametrize("excess", [-0.01, -0.0003, 0, 0.0001, 0.01])
-def test_the_whole_gives_way_towards_the_regions_migration_up_to_a_limit(run, excess):
+@pytest.mark.parametrize("excess", [-0.01, 0, 0.0001, 0.01])
+def test_the_whole_has_its_own_migration_whatever_the_regions_expect(run, excess):
     regions = {"migration": 0.005 + excess}
     forecast = run({"migration": 0.005}, regions, regions)
-    rate = 0.005 + np.clip(excess, -MOST_CONCEDED, MOST_CONCEDED)
-    np.testing.assert_allclose(forecast.whole.pyramids[2021][0], (1 + rate) * CLOSED.sum(axis=0))
+    np.testing.assert_allclose(forecast.whole.pyramids[2021][0], 1.005 * CLOSED.sum(axis=0))
 
 
-def test_it_gives_way_only_in_the_fifteen_years_that_were_tested(run):
-    forecast = run(a={"migration": 0.01}, b={"migration": 0.01}, horizon=17)
-    migrants, total = (forecast.whole.draws[name][0, 1:] for name in ("net_migration", "total"))
-    expected = [MOST_CONCEDED] * 15 + [0, 0]
-    np.testing.assert_allclose(migrants / (total - migrants), expected, atol=1e-12)
-
-
-def test_fixed_arrivals_stand_in_place_of_their_rate_in_the_concession_too(run):
-    whole = {"migration": 0.003, "arrival_rate": 0.001, "arrivals": 7}
+def test_fixed_arrivals_stand_in_place_of_their_rate(run):
+    whole = {"migration": 0.003, "arrival_rate": 0.001, "arrivals": 8}
     a = {"migration": 0.006, "arrival_rate": 0.004, "arrivals": 3}
     b = {"migration": 0.002, "arrivals": 5}
-    # Every rate that is left is 0.002, and the regions have one more arrival at each sex and age.
-    closed = CLOSED.sum(axis=0)
-    expected = closed * (1.002 + 222 / closed.sum()) + 7
-    np.testing.assert_allclose(run(whole, a, b).whole.pyramids[2021][0], expected)
+    # Every rate that is left is 0.002, and the arrivals add up, so there is no gap.
+    expected = 1.002 * CLOSED + np.array([3, 5])[:, None, None]
+    np.testing.assert_allclose(by_region(run(whole, a, b))[:, 0], expected)
 
 
 def test_the_gap_in_migrants_is_shared_by_loadings_times_people(run):
     forecast = run(a={"migration": 0.03}, b={"migration": 0.01})
     own = CLOSED * np.array([0.03, 0.01])[:, None, None]
-    gap = MOST_CONCEDED * CLOSED.sum(axis=0) - own.sum(axis=0)
+    gap = -own.sum(axis=0)
     shares = CLOSED * LOADINGS[:, None, None]
     expected = CLOSED + own + gap * shares / shares.sum(axis=0)
     np.testing.assert_allclose(by_region(forecast)[:, 0], expected)
 
 
-def test_a_shock_to_the_wholes_migration_is_not_conceded_and_reaches_each_by_its_loading(run):
+def test_a_shock_to_the_wholes_migration_reaches_each_by_its_loading(run):
     shocks = np.array([-0.01, 0.02])
     forecast = run({"shocks": tuple(shocks)}, sources="migration", paths=2)
     shares = CLOSED * LOADINGS[:, None, None]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from popmodel import fit_model, load_data, simulate
+from popmodel.forecast.measures import record
 from popmodel.forecast.measures.usual import INDICATORS
-from popmodel.forecast.simulation import measures, summaries
+from popmodel.forecast.simulation import summaries
 
 
 def test_a_summary_in_parts_is_numpys_of_the_whole(monkeypatch):
@@ -22,7 +23,7 @@ def test_a_summary_in_parts_is_numpys_of_the_whole(monkeypatch):
 def test_only_the_indicators_lose_figures(monkeypatch):
     model = fit_model(load_data("BG"))
     full = simulate(model, horizon=2, paths=20)
-    monkeypatch.setattr(measures, "_MANY_PATH_YEARS", 10)
+    monkeypatch.setattr(record, "_MANY_PATH_YEARS", 10)
     spare = simulate(model, horizon=2, paths=20)
     for measure, values in full.draws.items():
         expected = values.astype(np.float32 if measure in INDICATORS else np.float64)

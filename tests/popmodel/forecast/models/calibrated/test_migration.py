@@ -11,12 +11,8 @@ from popmodel import fit_model, simulate
 from popmodel.curves import Dynamics, fit_process
 from popmodel.curves.series import draw_shocks
 from popmodel.forecast import Calibration, expected_population, migration_history
-from popmodel.forecast.models.calibrated.migration import (
-    broad_age_masks,
-    migration_series,
-    size_and_volatility,
-    survivors_shares,
-)
+from popmodel.forecast.models.calibrated.migration import migration_series, size_and_volatility
+from popmodel.forecast.models.calibrated.movers import broad_age_masks, survivors_shares
 
 DYNAMICS = Dynamics(((1, 0.6),), 0.3, 0.4, mean=-0.002, scale=0.003, prior_weight=6)
 SETTINGS = Calibration(migration=DYNAMICS, pattern_years=5, pattern_fading=0.6)
@@ -39,6 +35,7 @@ def steady(rate, scale=0.0):
 def plain(model, **changes):
     """Migration with no pattern, and a profile of 1 at every age."""
     movers = replace(model.migration.movers, profile=np.ones((2, 111)), pattern=np.zeros((2, 111)))
+    movers = replace(movers, passing=0)
     return replace(
         model.migration, movers=movers, by_age=(), age_shapes=np.empty((0, 2, 111)), **changes
     )

@@ -5,7 +5,7 @@ import pytest
 from known_answers import AGES, standard_profile
 
 from popmodel.branching import Residual
-from popmodel.forecast.models.calibrated.migration import (
+from popmodel.forecast.models.calibrated.movers import (
     broad_age_masks,
     excess_by_broad_age,
     find_movers,
