@@ -21,7 +21,7 @@ _SMOOTHING = 2.0  # years of age
 _NEIGHBOURHOOD = 10.0  # the same, for judging whether two periods agree
 _HALF_WEIGHTS = np.array([0.4, 0.6])  # earlier and later
 _STANDARD_RATE = 0.005  # the standard ages count for as much as this crude rate of one's own
-_STANDARD_CHANGE = 0.003  # and for as much as a crude rate that has varied by this
+_USUAL_CHANGE = 0.003  # the expected ages count for as much as a crude rate that has varied by this
 _INFLOW_AGES = 9
 BLOCK_YEARS = 5
 
@@ -75,8 +75,10 @@ def find_movers(
     direction = np.sign((rates * usual_survivors).sum())
     own_ages = reliability(halves) * (direction * rates).clip(min=0)
     profile = _one_for_each(_STANDARD_RATE * standard + own_ages, shares)
-    if unlike_a_country:  # a region's young may leave year in, year out, whatever its fortunes
-        profile += unlike_a_country * (_ages_of_change(periods, shares, standard) - profile)
+    if unlike_a_country:
+        # A region that loses its young does so year in, year out. Its recovery is at other ages.
+        expected = standard if direction < 0 else profile
+        profile += unlike_a_country * (_ages_of_change(periods, shares, expected) - profile)
     excess = np.array(list(map(_less_the_profile, halves, survivors, [profile] * 2)))
 
     # The inflow is by how much newcomers swell a cohort as it passes through the nearby ages.
@@ -92,7 +94,7 @@ def find_movers(
     return Movers(profile, pattern, lasting, *fixed, passing)
 
 
-def _ages_of_change(periods: Sequence[Residual], shares: Array, standard: Array) -> Array:
+def _ages_of_change(periods: Sequence[Residual], shares: Array, expected: Array) -> Array:
     """The slope of each age's rate on the crude rate, over five-year blocks: a ridge estimate."""
     blocks = np.array_split(np.arange(len(periods)), max(len(periods) // BLOCK_YEARS, 1))
     counts = np.array([[each.migrants, each.stayers] for each in periods]) * _MAY_MOVE
@@ -102,7 +104,7 @@ def _ages_of_change(periods: Sequence[Residual], shares: Array, standard: Array)
     changes = rates - rates.mean(axis=0)
     crude_changes = (changes * shares).sum(axis=(1, 2))
     covariance = np.tensordot(crude_changes, changes, 1) / len(blocks)
-    return _one_for_each((covariance + _STANDARD_CHANGE**2 * standard).clip(min=0), shares)
+    return _one_for_each((covariance + _USUAL_CHANGE**2 * expected).clip(min=0), shares)
 
 
 def with_arrivals(movers: Movers, arrivals: Sequence[Array], people: float) -> Movers:
