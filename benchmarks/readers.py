@@ -1,9 +1,14 @@
 """Processor time and peak memory of reading a file, at the usual size and at ten times that.
 
 The usual size is one place over 60 years, in single ages. The numbers in the files are made up.
+
+python benchmarks/readers.py              # each format
+python benchmarks/readers.py regions 300  # a long table of so many regions, against pandas
 """
 
+import gc
 import json
+import sys
 import tempfile
 import time
 import timeit
@@ -14,9 +19,15 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from popmodel.sources import load_countries
+from popmodel.sources.load import assemble_own, find_parent, named_places
+from poptables.files import as_sources, find_tables
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from places import KINDS, make_place
 
 YEARS, SEXES = range(1960, 2020), ("F", "M")
 AGES = ["Y_LT1", *(f"Y{age}" for age in range(1, 100)), "Y_OPEN"]
@@ -92,10 +103,46 @@ def measure(name: str, count: int) -> tuple[float, float]:
     return taken, peak / 1e6
 
 
-if __name__ == "__main__":
+def every_place(path: Path) -> None:
+    """All the reading that a forecast of regions needs."""
+    tables, _ = find_tables(as_sources(path))
+    places = named_places(tables)
+    find_parent(places)
+    for place, own in places.items():
+        assemble_own(place, own)
+
+
+def against_pandas(count: int) -> None:
+    """The two take turns, so that a busy machine slows both. The best of five counts."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "regions.csv")
+        for k, size in enumerate(np.geomspace(200, 1e6, count)):
+            table = make_place(size, KINDS[k % len(KINDS)], k, name=f"Region {k}").table()
+            table.to_csv(path, mode="a", header=k == 0, index=False)
+        readers = (partial(every_place, path), partial(pd.read_csv, path))
+        timers = [
+            timeit.Timer(read, "gc.enable()", time.process_time, {"gc": gc}) for read in readers
+        ]
+        ours, theirs = np.min([[timer.timeit(1) for timer in timers] for _ in range(5)], axis=0)
+        tracemalloc.start()
+        every_place(path)
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+    print("regions,seconds,read_csv_seconds,ratio,megabytes")
+    print(f"{count},{ours:.2f},{theirs:.2f},{ours / theirs:.1f},{peak:.0f}")
+
+
+def formats() -> None:
     print("file,seconds,megabytes,time_ratio_at_ten_times,memory_ratio_at_ten_times")
     for name in WRITERS:
         (taken, memory), (longer, more) = measure(name, 1), measure(name, 10)
         print(
             f"{name},{taken:.2f},{memory:.1f},{longer / taken:.1f},{more / memory:.1f}", flush=True
         )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["regions"]:
+        against_pandas(int(sys.argv[2]))
+    else:
+        formats()

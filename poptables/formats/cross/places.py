@@ -247,7 +247,7 @@ class _Columns:
         by_code: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
         for entry in self.entries:
             if entry.labels[code]:
-                by_code[entry.labels[code]][entry.labels[place]] |= entry.years
+                by_code[entry.labels[code]][entry.labels[place].casefold()] |= entry.years
         return bool(by_code) and not any(_at_once(each.values()) for each in by_code.values())
 
     def _one_level(self, first: int, second: int) -> bool:
@@ -327,10 +327,11 @@ def _labelled(places: list[_Place]) -> dict[str, list[_Place]]:
     """The entries of each place, under a label that tells it from its namesakes."""
     by_name: dict[str, dict[object, list[_Place]]] = defaultdict(lambda: defaultdict(list))
     for place in places:
-        by_name[place.name][place.code or place.within].append(place)
+        by_name[place.name.casefold()][place.code or place.within].append(place)
     labelled: dict[str, list[_Place]] = defaultdict(list)
-    for name, versions in by_name.items():
+    for versions in by_name.values():
         firsts = [same[0] for same in versions.values()]
+        name = firsts[0].name
         # Two codes that follow one another are one place's old and new.
         apart = _at_once(map(_years, versions.values()))
         for same in versions.values():

@@ -1,5 +1,6 @@
 """What each row of numbers stands for, from the labels at its side."""
 
+import unicodedata
 from collections.abc import Sequence
 from functools import cache
 from itertools import pairwise, permutations
@@ -136,7 +137,7 @@ def is_aside(label: object) -> bool:
 @remembered
 def _text(value: object) -> str:
     whole = isinstance(value, float) and value.is_integer()
-    return folded(value) if whole else "".join(texts([value]))
+    return folded(value) if whole else unicodedata.normalize("NFC", "".join(texts([value])))
 
 
 def omits_repeats(data: list[Row], column: int) -> bool:

@@ -145,6 +145,13 @@ def test_a_code_is_kept_from_before_a_name_and_through_a_renaming():
     assert read(pd.concat([before, after]))["Elm"].local_code == "R1"
 
 
+@pytest.mark.parametrize("spelling", ["AN\u0303ASCO", "An\u0303asco"])
+def test_a_name_is_the_same_in_any_case_and_however_its_accents_are_stored(spelling):
+    frame = table(["region", "code"], [("Añasco", "R1"), ("Añasco", "R2")])
+    frame.loc[5, "region"] = spelling
+    assert list(read(frame)) == ["Añasco (R1)", "Añasco (R2)"]
+
+
 def test_parents_make_no_difference_to_what_a_place_is():
     plain, nested = Country("Ash", "Ash"), Country("Ash", "Ash", _within=("North",))
     assert plain == nested and hash(plain) == hash(nested) and repr(plain) == repr(nested)
