@@ -200,10 +200,13 @@ class Process:
         -------
         The centre, by year, and the covariance at the fitted scale, by year and year.
         """
+        centre, covariance = self._kept(horizon)
+        return centre.copy(), covariance.copy()
+
+    def _kept(self, horizon: int) -> tuple[Array, Array]:
         if horizon not in self._forecasts:
             self._forecasts[horizon] = self._conditioned(horizon)
-        centre, covariance = self._forecasts[horizon]
-        return centre.copy(), covariance.copy()
+        return self._forecasts[horizon]
 
     @cached_property
     def _forecasts(self) -> dict[int, tuple[Array, Array]]:
@@ -236,7 +239,7 @@ class Process:
         -------
         The values that follow the last year, in the shape of ``shocks``.
         """
-        centre, covariance = self.forecast(len(shocks))
+        centre, covariance = self._kept(len(shocks))
         return correlated_paths(centre, covariance, shocks)
 
 

@@ -41,8 +41,9 @@ from popmodel.forecast.simulation.steering import Steering, steer_by_totals
 from popmodel.forecast.simulation.totals import TotalsLike
 from poptables.table import JULY
 
-# Changing this changes what a seed gives. All the regions' shocks are held for a batch of paths.
+# Changing these changes what a seed gives. All the regions' shocks are held for a batch of paths.
 _BATCH = 50
+_SMALLER_BATCH, _MANY_REGIONS = 36, 100
 _WORKING_BYTES = 1.5e9  # for all the threads together
 _BYTES_A_YEAR = 2220  # one region's shocks on one path
 _BYTES_A_STEP = 14_000  # and the arrays of its step
@@ -112,8 +113,9 @@ def run_regions(
     models = {model.name: model.whole, **model.regions, **model._levels}
     record = run.empty_record(groups, pyramid_years, len(models))
     centre = _Centre.of(model, run.drawn_years)
-    environments = [partial(_Regions, run, model, centre, batch) for batch in _batches(run)]
-    batch_bytes = len(models) * _BATCH * (_BYTES_A_STEP + _BYTES_A_YEAR * len(run.years))
+    size = _SMALLER_BATCH if len(model.regions) > _MANY_REGIONS else _BATCH
+    environments = [partial(_Regions, run, model, centre, batch) for batch in _batches(run, size)]
+    batch_bytes = len(models) * size * (_BYTES_A_STEP + _BYTES_A_YEAR * len(run.years))
     most_threads = max(int(_WORKING_BYTES // batch_bytes), 1)
     drive(run, environments, record, workers, progress, most_threads)
 
@@ -143,12 +145,12 @@ class _Batch:
     streams: Streams
 
 
-def _batches(run: Run) -> list[_Batch]:
+def _batches(run: Run, size: int) -> list[_Batch]:
     batches = []
     for rows, streams in chunks(run.model, run.seed, run.paths, run.sources):
         chunk = np.arange(rows.start, rows.stop)
-        for start in range(0, len(chunk), _BATCH):
-            part = slice(start, start + _BATCH)
+        for start in range(0, len(chunk), size):
+            part = slice(start, start + size)
             own = {name: stream.spawn(1)[0] for name, stream in streams.items()}
             batches.append(_Batch(chunk[part], part, len(chunk), deepcopy(streams), own))
     return batches
@@ -193,7 +195,6 @@ class _Regions:
         people = people if self.rng is None else whole_counts(people)
         start = control.by_cell(people[:, None]).repeat(self.paths, axis=-1)
         self.start = control.by_place(start, people.shape[1:])
-        self.assumptions: Sequence[Assumption] = (self._control_in_step,)
         self._mid_year = model.whole.dataset.reference_date == JULY
         self._model = model
         self._centre = centre
@@ -213,6 +214,11 @@ class _Regions:
         if model._closed:
             self._shocks["migration"][:, 0] = 0
         self.course = self._course(run.steering, batch) if run.steering else None
+
+    @property
+    def assumptions(self) -> Sequence[Assumption]:
+        """Not stored, or the batch would refer to itself, and its shocks outlive it in memory."""
+        return (self._control_in_step,)
 
     def _course(self, steering: Steering, batch: _Batch) -> Course:
         """Each place is conditioned on the rates that it has before any control."""

@@ -15,10 +15,12 @@ from popmodel.forecast.simulation.rates import (
     KINDS,
     Rates,
     choose_sources,
+    draw_kind,
     draw_rates,
     random_kinds,
 )
 
+_SHOCKED = ("mortality", "fertility", "migration")  # in the order of Rates
 _TRIAL_PATHS = 100
 # No two real regions move in lockstep: each keeps about a third of its own shocks' size.
 _MOST_SHARED = 0.9
@@ -27,11 +29,15 @@ _LOG_RATES = (-50.0, 1.0)  # wider than any real death rates, and safe from over
 
 def on_shock_scale(rates: Rates) -> dict[str, Array]:
     """Each source's rates, on the scale on which shocks add."""
-    mortality = rates.mortality.clip(*np.exp(_LOG_RATES))
-    scaled = {"mortality": np.log(mortality, out=mortality), "fertility": np.sqrt(rates.fertility)}
-    if rates.migration is not None:
-        scaled["migration"] = rates.migration
-    return scaled
+    kinds = zip(_SHOCKED, rates, strict=False)
+    return {kind: _scaled(kind, values) for kind, values in kinds if values is not None}
+
+
+def _scaled(source: str, rates: Array) -> Array:
+    if source == "mortality":
+        bounded = rates.clip(*np.exp(_LOG_RATES))
+        return np.log(bounded, out=bounded)
+    return np.sqrt(rates) if source == "fertility" else rates
 
 
 def as_rates(source: str, scaled: Array) -> Array:
@@ -48,19 +54,21 @@ def central_path(model: FittedModel, horizon: int) -> dict[str, Array]:
     return on_shock_scale(draw_rates(model, horizon, 1, {}))
 
 
-def shock_sizes(model: FittedModel, kinds: Sequence[str] = KINDS[1:]) -> dict[str, Array]:
+def shock_sizes(model: FittedModel, kinds: Sequence[str] = _SHOCKED) -> dict[str, Array]:
     """By source, sex and age: the mean absolute size of a path's mean shock over 15 years.
 
     Every place is tried with the same random numbers, so chance mostly cancels from their ratios.
     """
-    random = random_kinds(model, choose_sources(model, None)).intersection(kinds)
+    random = random_kinds(model, choose_sources(model, None))
     streams = {kind: np.random.default_rng(k) for k, kind in enumerate(KINDS) if kind in random}
-    trial = on_shock_scale(draw_rates(model, USUAL_HORIZON, _TRIAL_PATHS, streams))
     sizes = {}
-    for source, centre in central_path(model, USUAL_HORIZON).items():
-        mean_shocks = trial[source].mean(axis=0) - centre.mean(axis=0)
-        sizes[source] = np.abs(mean_shocks).mean(axis=0)
-    return {source: size for source, size in sizes.items() if source in kinds}
+    for kind in kinds:
+        trial = draw_kind(model, kind, USUAL_HORIZON, _TRIAL_PATHS, streams)
+        if trial is not None:
+            centre = draw_kind(model, kind, USUAL_HORIZON, 1, {})
+            mean_shocks = _scaled(kind, trial).mean(axis=0) - _scaled(kind, centre).mean(axis=0)
+            sizes[kind] = np.abs(mean_shocks).mean(axis=0)
+    return sizes
 
 
 @dataclass(frozen=True, eq=False)

@@ -295,8 +295,11 @@ class Environment(Protocol):
     rows: Rows
     start: Array
     rng: np.random.Generator | None
-    assumptions: Sequence[Assumption]
     course: Course | None
+
+    @property
+    def assumptions(self) -> Sequence[Assumption]:
+        """What bends a step's rates, in turn."""
 
     def vital_rates(self, t: int) -> tuple[Array, Array]:
         """The death and fertility rates of the calendar year that is ``t`` after the base year."""
