@@ -45,7 +45,7 @@ def cautions(subject: Subject, place: str) -> Html:
     else:
         end = knowledge_ends(forecast.model, forecast._steering)
         if is_stale(end):
-            stale = f"The data end {in_words(end)}. The forecast knows nothing of what came later."
+            stale = f"The forecast's data end {in_words(end)}. It knows nothing of what came later."
             items.insert(0, stale)
         paths = len(forecast.draws["total"])
         if paths < _FEW_PATHS and forecast.sources:
@@ -174,7 +174,11 @@ def track_record(subject: Subject) -> Html:
         for measure in subject.groups
         if tests_of(subject, subject.name, measure).empty
     ]
+    breaks = review(forecast._dataset).mended.breaks.get("population", ())
+    crossed = [year for year in breaks if year > starts[0]]
     limits = [
+        f"The basis of the count changed in {words.years(crossed)}, which a test across it "
+        "counts as a miss for every method." * bool(crossed),
         "The tests are few, and their years overlap, so they are only a rough guide."
         if len(ours) > 1
         else "One test says little.",

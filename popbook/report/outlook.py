@@ -91,10 +91,11 @@ def _measure(forecast: Forecast, measure: str) -> str:
     last = Estimate.of(forecast, measure)
     year, start = start_of(forecast, measure)
     unit = words.unit(forecast, measure)
-    unit = unit if unit in ("years", "children a woman", "people a year") else ""
+    unit = {"years": unit, "children a woman": unit, "people a year": "a year"}.get(unit, "")
+    against = f", against {last.number(start)} in {year}" * bool(year < forecast.years[-1])
     return (
         f"For {words.within(words.title(forecast, measure))}, the middle forecast is "
-        f"{last.with_range(unit)}, against {last.number(start)} in {year}."
+        f"{last.with_range(unit)}{against}."
     )
 
 

@@ -97,22 +97,27 @@ def per_cent(share: float) -> str:
 class Estimate:
     """A median and its interval, with as many digits as tell them apart.
 
-    ``template`` writes any measure that is not a number of people.
+    ``template`` writes any measure that is not a number of people. A small ``change`` from the
+    start gets one more digit, or the rounded numbers would belie it.
     """
 
     lower: float
     median: float
     upper: float
     template: str | None = None
+    change: float = math.inf
 
     @classmethod
     def of(cls, forecast: Forecast, measure: str, draws: Array | None = None) -> "Estimate":
         """Of the last year, or else of any ``draws`` by path in the measure's unit."""
+        start = forecast.draws[measure][0, 0] if draws is None else np.nan
         draws = forecast.draws[measure][:, -1] if draws is None else draws
         summary = summarise(draws[:, None], forecast.level)
         lower, median, upper = (summary[end].item() for end in ("lower", "median", "upper"))
         is_people = forecast._counts_people(measure)
-        return cls(lower, median, upper, None if is_people else forecast._template(measure))
+        template = None if is_people else forecast._template(measure)
+        change = abs(median - start) if np.isfinite(start) else math.inf
+        return cls(lower, median, upper, template, change)
 
     @property
     def is_certain(self) -> bool:
@@ -126,7 +131,8 @@ class Estimate:
             text = self.template.format(abs(value))
         else:
             size, width = max(abs(self.lower), abs(self.upper), 1), self.upper - self.lower
-            digits = math.ceil(math.log10(size / width) + 1) if width > 1e-9 * size else 3
+            detail = min(width, max(self.change, width / 10))
+            digits = math.ceil(math.log10(size / detail) + 1) if width > 1e-9 * size else 3
             text = rounded_people(abs(value), min(max(digits, 3), 5))
         is_zero = not re.search("[1-9]", text)
         return ("" if is_zero else MINUS if value < 0 else "+" * signed) + text

@@ -226,6 +226,7 @@ def test_regions_have_a_page_each_and_their_names_stay_text(tmp_path):
 
 def test_rounding_hides_no_range_and_makes_nothing_certain():
     assert Estimate(1.4071e9, 1.4080e9, 1.4093e9).range() == "1.407 billion to 1.409 billion"
+    assert Estimate(116_000, 119_940, 123_000, change=617).middle() == "119,900"
     assert Estimate(-0.2, 0, 30).with_range(signed=True) == "0 (range 0 to +30)"
     assert [futures(x).partition(" of")[0] for x in (0, 0.004, 0.5, 0.996, 1)] == [
         *["none", "under 1%", "50%", "over 99%", "all"]
