@@ -7,10 +7,11 @@ from poptables.errors import InputError
 from poptables.formats.cross.lines import SECTION, Axis, Layout, Line
 from poptables.formats.cross.places import find_places
 from poptables.reading.hints import Source
-from poptables.reading.labels import OTHER, Meaning
+from poptables.reading.labels import OTHER, Meaning, read_label
 from poptables.reading.numbers import is_number
 from poptables.reading.vocabulary import remembered
 from poptables.reading.words import TOTAL, folded, is_total, means, mentions
+from poptables.table import UnusableFile
 
 
 def choose(layout: Layout, source: Source) -> tuple[Axis, Axis]:
@@ -18,6 +19,7 @@ def choose(layout: Layout, source: Source) -> tuple[Axis, Axis]:
     blocks = list(enumerate(layout.blocks))
     rows = Axis([(at, row) for at, block in blocks for row in block.rows], layout.grid.headings)
     columns = Axis([(at, each) for at, block in blocks for each in block.columns if block.rows], {})
+    _leave_out_cohorts(layout, columns)
     _settle_years(layout, rows, columns)
     if not layout.grid.ages:
         columns.lines = [pair for pair in columns.lines if pair[1].meaning.ages]
@@ -39,6 +41,29 @@ def choose(layout: Layout, source: Source) -> tuple[Axis, Axis]:
 def _is_stray(meaning: Meaning) -> bool:
     """Beside columns that name their quantity, one with some other heading holds something else."""
     return bool(meaning.rest) and not meaning.quantities
+
+
+def _leave_out_cohorts(layout: Layout, columns: Axis) -> None:
+    """A column for those born in one year runs through many years, and is not of that one."""
+    dated = [line for _, line in columns.lines if line.meaning.years]
+    cohorts = [line for line in dated if any(map(_names_a_cohort, line.cells))]
+    if cohorts and len(cohorts) == len(dated):
+        raise _of_cohorts(layout)
+    if cohorts:
+        columns.lines = [pair for pair in columns.lines if pair[1] not in cohorts]
+        headings = _listed([" ".join(line.cells) for line in cohorts])
+        layout.notes.append(f"{layout.sheet.file}: columns of cohorts are not used: {headings}.")
+
+
+def _names_a_cohort(heading: str) -> bool:
+    return mentions(heading, "cohort") and bool(read_label(heading).years)
+
+
+def _of_cohorts(layout: Layout) -> UnusableFile:
+    return UnusableFile(
+        f"{layout.sheet.title} follows cohorts, by their year of birth. popmodel needs a table by "
+        "calendar year."
+    )
 
 
 def _settle_years(layout: Layout, rows: Axis, columns: Axis) -> None:
@@ -145,6 +170,8 @@ def _resolve(
         for _, line in axis.lines:  # a mere index or remark, beside a row that is given twice
             line.others.pop(dimension, None)
         return
+    if means(axis.headings.get(dimension), "cohort") and layout.grid.year is None:
+        raise _of_cohorts(layout)
     raise InputError(
         f"{layout.sheet.title} has numbers for each of {_listed(labels)}, and no total of them. "
         f"Choose one, as in {source.to_type(select=labels[0])}, or add them up."

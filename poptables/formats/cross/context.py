@@ -141,6 +141,9 @@ class Context:
         named = meaning.quantities
         if OTHER in named or len(named) > 1 or (self.named and not named and meaning.rest):
             return None
+        if hinted == "exposure" and "exposure" not in self.named and self._has_events_too():
+            hinted = None  # it is said of the population, and the events beside that stay
+            named = ("exposure",) if named == ("population",) else named
         if hinted in COUNTS and not named and not self.named & set(COUNTS):
             return None if meaning.per else hinted
         if hinted and len(self.named) < 2:
@@ -167,6 +170,9 @@ class Context:
         # The deaths and the population of a life table are not those of real people.
         life_table = self.named & {"death_probability", "life_expectancy"}
         return None if life_table and quantity in COUNTS and not self.layout.own else quantity
+
+    def _has_events_too(self) -> bool:
+        return "population" in self.named and len(self.named) > 1
 
     def _quantities_in_titles(self) -> tuple[str, ...]:
         """All that are named by the titles of the best rank, or else by the file's name."""
@@ -274,7 +280,9 @@ class Context:
 
     def _length(self, meaning: Meaning, first: int, last: int, quantity: str) -> int:
         """The years in a period: five in 2010-2015, as the UN writes, but three in 2018-2020."""
-        if meaning.average or any(said.average for said, _ in self.said):
+        # In a title, "mean population" says nothing of the deaths beside it.
+        titles = [said for said, _ in self.said if quantity == "exposure" or not _of_people(said)]
+        if meaning.average or any(said.average for said in titles):
             self._note(f"the {quantity} of each period are taken as those of a mean year.")
             return 1
         span = last - first
@@ -282,6 +290,10 @@ class Context:
         length = span if open_ended else span + 1
         self._note(f"the {quantity} of a period are taken as the sum of its {length} years.")
         return length
+
+
+def _of_people(meaning: Meaning) -> bool:
+    return "exposure" in meaning.quantities
 
 
 def _read_name(name: str) -> Meaning:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, islice, pairwise
 from typing import Any
 
@@ -37,6 +37,7 @@ class Grid:
     labels: list[int]
     values: list[int]
     mixed: int | None
+    infants: tuple[str, ...] = ()  # the labels that were taken for age 0
 
     @property
     def is_long(self) -> bool:
@@ -63,7 +64,39 @@ def find_grid(sheet: Sheet) -> Grid | None:
             break
         if are_ages(cells):
             return _ages_across(rows, index, width)
-    return _ages_down(rows, width)
+    grid = _ages_down(rows, width)
+    return _with_infants(grid, rows, width) if grid and not grid.is_long else grid
+
+
+def _with_infants(grid: Grid, rows: list[Row], width: int) -> Grid | None:
+    """In a table with no age 0, the row of numbers that stands before age 1 is that one."""
+    column = grid.ages[0]
+    labelled = [(at, cells) for at, (_, cells) in enumerate(rows) if folded(cell(cells, column))]
+    starts = [ages.start if (ages := ages_in(cells[column])) else None for _, cells in labelled]
+    if 0 in starts or len(grid.ages) > 1:
+        return grid
+    labels = {
+        cells[column]
+        for (_, cells), (start, following) in zip(labelled, pairwise(starts), strict=False)
+        if start is None and following == 1 and _may_be_infants(cells, column, grid)
+    }
+    if len(labels) != 1:
+        return grid
+    rows = [
+        (number, [*cells[:column], "0", *cells[column + 1 :]])
+        if cell(cells, column) in labels
+        else (number, cells)
+        for number, cells in rows
+    ]
+    found = _ages_down(rows, width)
+    return found and replace(found, infants=tuple(map(str, labels)))
+
+
+def _may_be_infants(cells: Sequence[Any], column: int, grid: Grid) -> bool:
+    """A header, a total or the opening of a block names something that we know."""
+    label = cells[column]
+    is_known = is_total(label) or means(label, "age", "year", "sex") or names_a_sex(label)
+    return not is_known and not read_label(label).years and has_counts(cells, grid.values)
 
 
 def _without_column_numbers(rows: list[Row]) -> list[Row]:

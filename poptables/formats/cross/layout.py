@@ -26,6 +26,8 @@ def read_layout(sheet: Sheet, grid: Grid, source: Source) -> Layout:
     if len(grid.ages) > _MOST_PANELS:
         raise UnusableFile(f"{sheet.title} is over the limit of {_MOST_PANELS} columns of ages.")
     layout = Layout(sheet, grid, grid.is_long)
+    for label in grid.infants:
+        layout.notes.append(f"{sheet.file}: {label!r} stands before age 1, and is taken as age 0.")
     edges = [0, *grid.ages[1:], max(grid.values, default=0) + 1]
     ages: list[int | None] = [*grid.ages] or [None]
     for age, (left, right) in zip(ages, pairwise(edges), strict=True):
