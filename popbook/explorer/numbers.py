@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popbook.explorer.packing import Packed, packed
-from popbook.page.setup import DEFAULT_TOTALS, chapter_totals
-from popbook.page.setup import _without_folders as without_folders
+from popbook.page.setup import DEFAULT_TOTALS, chapter_totals, without_folders
 from popmodel._types import Array
 from popmodel.errors import InputError
 from popmodel.forecast import Forecast, base_years, fit_model, simulate

@@ -1,11 +1,10 @@
 """Which places the explorer offers: the bundled countries, or those of the reader's files."""
 
 import csv
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from popbook.page.setup import quietly
 from popmodel.errors import InputError
 from popmodel.sources import Country, Dataset, bundled_countries, load_countries, load_data
 from popmodel.sources.load import assemble_own, named_places
@@ -33,7 +32,7 @@ def choose_places(country: str, data: Sequence[str], wanted: Sequence[str]) -> l
     Those are the ``wanted`` ones: by default the places in the files or, without files, the
     bundled countries. ``all`` stands for both.
     """
-    with _quietly():  # the notes on the files are logged once, when the parameters are checked
+    with quietly():  # the notes on the files are logged once, when the parameters are checked
         home = load_data(country, list(data))
         own = _own_places(home, data) if data else {}
     bundled = {each: Place(each) for each in bundled_countries()}
@@ -67,17 +66,6 @@ def _own_places(home: Dataset, data: Sequence[str]) -> dict[Country, Place]:
     for dataset in load_countries(readable, list(data)):
         places[dataset.country] = Place(dataset.country, dataset)
     return places
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    log = logging.getLogger("popmodel")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)
 
 
 def other_names(countries: Sequence[Country]) -> list[list[str]]:

@@ -4,6 +4,8 @@ import logging
 import os
 import re
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from popbook.page.figure_numbers import offer_numbers
@@ -48,6 +50,18 @@ def start_chapter(country: str, data: DataPaths = None) -> Dataset:
         plt.uninstall_repl_displayhook()
     logging.getLogger("popmodel").setLevel(logging.ERROR)
     return load_data(country, data)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Keep the notes and warnings out of the log for a while."""
+    log = logging.getLogger("popmodel")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 def names_totals(parameter: object) -> bool:
@@ -109,10 +123,10 @@ def page_inputs(data: Dataset | list[Dataset] | str, **parameters: object) -> Ma
     if parameters:
         listed = ", ".join(f"{name} = {value}" for name, value in parameters.items())
         sentences.append(f"Parameters: {listed}.")
-    return say(THIS_RUN + " {{}}", " ".join(map(_without_folders, sentences)))
+    return say(THIS_RUN + " {{}}", " ".join(map(without_folders, sentences)))
 
 
-def _without_folders(text: str) -> str:
+def without_folders(text: str) -> str:
     """The text, with each full path cut down to its last name."""
     root = _ROOT.search(text)
     if root is None:
@@ -126,7 +140,7 @@ def _without_folders(text: str) -> str:
     if further := _FOLDERS.match(text, end):
         end = further.end()
     kept = text[:end] if end == root.end() else text[:start]
-    return kept + _without_folders(text[end:])
+    return kept + without_folders(text[end:])
 
 
 def _source(dataset: Dataset) -> str:

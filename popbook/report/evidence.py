@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from popbook.page.setup import without_folders
 from popbook.report import figures, words
 from popbook.report.markup import Html, bullets, figure, image, joined, paragraph, table, tag
 from popbook.report.outlook import range_heading
@@ -282,7 +283,7 @@ def data_sources(forecast: Forecast) -> list[str]:
     if totals := forecast._steering.totals:
         lines.append(f"{totals.credit}: newer totals.")
     lines = [line.replace("the ", "The ", line.startswith("the ")) for line in lines]
-    return list(map(words.without_folders, lines))
+    return list(map(without_folders, lines))
 
 
 def sources(subject: Subject, command: str) -> Html:

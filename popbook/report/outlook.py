@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from popbook.page.setup import without_folders
 from popbook.report import figures, words
 from popbook.report.markup import Html, figure, image, joined, panel, paragraph, table, tag
 from popbook.report.subject import Subject
@@ -244,7 +245,7 @@ def small_fans(forecast: Forecast, measures: list[str]) -> Html:
 
 def groups(subject: Subject) -> Html:
     forecast = subject.whole
-    notes = map(words.without_folders, forecast._measures.notes(forecast.years[-1]))
+    notes = map(without_folders, forecast._measures.notes(forecast.years[-1]))
     return joined(
         [
             tag("h2", "The chosen groups" if subject.asked else "Three groups of ages"),

@@ -1,8 +1,7 @@
 """All the numbers of a report: the forecast, its five-year ages, and its tests in the past."""
 
-import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popbook.page.setup import quietly
 from popmodel._types import MAX_AGE, SEXES, Array
 from popmodel.errors import InputError
 from popmodel.forecast import (
@@ -179,7 +179,7 @@ class Subject:
         options |= {"base_years": base_years, "horizons": horizons, "rivals": "simple"}
         options["paths"] = min(self.options["paths"], _TEST_PATHS)
         options["measures"] = self.whole._measures
-        with _quietly():
+        with quietly():  # nobody asked for these cases, so one that is lacking needs no warning
             if self.options["regions"] is None:
                 return backtest(self.whole._dataset, **options)
             given = {name: self.options[name] for name in ("data", "regions", "treat")}
@@ -214,15 +214,3 @@ def _test_years(dataset: Dataset, horizon: int) -> tuple[list[int], list[int]]:
     # The tests reach the forecast's own horizon, or the first gap beyond it.
     longest = next((gap for gap in gaps if gap >= horizon), _LONGEST_TEST)
     return years[1:], [gap for gap in gaps if gap <= min(longest, _LONGEST_TEST)] or gaps[:1]
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """The user asked for none of these cases by name, so those that are lacking need no warning."""
-    log = logging.getLogger("popmodel")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)

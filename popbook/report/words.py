@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from popbook.page.setup import _without_folders
+from popbook.page.setup import without_folders
 from popmodel._types import Array
 from popmodel.errors import spans
 from popmodel.forecast import Forecast
@@ -155,11 +155,6 @@ class Estimate:
             return self.number(self.median - start, signed=True)
         text = per_cent(self.median / start - 1)
         return text if text == "0.0%" else (MINUS if self.median < start else "+") + text
-
-
-def without_folders(text: str) -> str:
-    """A report is handed on, so it names files without the folders of its author."""
-    return _without_folders(text)
 
 
 def credit(forecast: Forecast) -> str:

@@ -12,6 +12,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
+from popbook.page.setup import without_folders
 from popbook.report import evidence, words
 from popbook.report.subject import AGE_GROUPS, Subject, by_variant
 from popmodel._provenance import provenance
@@ -194,7 +195,7 @@ def _remarks(forecast: Forecast) -> pd.DataFrame:
     found, others = evidence.remarks(forecast)
     kinds = dict.fromkeys(others, "Note") | dict.fromkeys(found, "Finding")
     kinds |= dict.fromkeys(forecast.warnings, "Warning")
-    rows = [(kind, words.without_folders(remark)) for remark, kind in kinds.items()]
+    rows = [(kind, without_folders(remark)) for remark, kind in kinds.items()]
     return pd.DataFrame(rows, columns=["Kind", "Remark"])
 
 
@@ -216,7 +217,7 @@ def _notes(subject: Subject, sheets: list[_Sheet], command: str) -> _Sheet:
     rows += [("Warning", each) for each in whole.warnings]
     rows += [("Note", each) for each in (*subject.notes_on_regions, *whole.notes)]
     rows += [("Source", each) for each in evidence.data_sources(whole)]
-    rows = [(topic, words.without_folders(text)) for topic, text in rows]
+    rows = [(topic, without_folders(text)) for topic, text in rows]
     rows += [("Software", f"popmodel {provenance()['version']}")]
     rows += [("Command", command)] if command else []
     return _Sheet("Notes", "", pd.DataFrame(rows, columns=["Topic", "Remark"]))
