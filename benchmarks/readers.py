@@ -26,8 +26,9 @@ import pandas as pd
 
 from popmodel import check_data, fit_model
 from popmodel.sources import load_countries
-from popmodel.sources.load import assemble_own, find_parent, named_places
+from popmodel.sources.load import assemble_own, find_parent
 from poptables.files import as_sources, find_tables
+from poptables.table import named_places
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from places import KINDS, make_place

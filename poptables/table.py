@@ -76,8 +76,11 @@ class Ages(NamedTuple):
 
 UNKNOWN_AGE = Ages(-1, -1)
 ALL_AGES = Ages(0, OPEN)
+FERTILE = Ages(15, 50)
 OPEN_CLASS = Ages(OPEN, OPEN)
 """An open group that begins wherever the closed ones end."""
+
+ByAge = Mapping[Ages, float]
 
 
 def finest_groups(groups: Iterable[Ages], within: Ages | None = None) -> list[Ages]:
@@ -104,7 +107,7 @@ def groups_without_subtotals(groups: Iterable[Ages]) -> list[Ages]:
     return found
 
 
-def sum_of_groups(by_age: Mapping[Ages, float]) -> float:
+def sum_of_groups(by_age: ByAge) -> float:
     """Without subtotals, and whatever gaps there are."""
     return sum(by_age.get(ages, 0) for ages in [*groups_without_subtotals(by_age), UNKNOWN_AGE])
 
@@ -147,6 +150,17 @@ class Cells(dict[tuple[int, str], dict[Ages, float]]):
             )
         by_age[ages] = value
 
+    def copy(self) -> "Cells":
+        """Cells that can be added to, since a reader may keep the ones that it hands over."""
+        copy = Cells()
+        copy.update(self)
+        vars(copy).update({name: value.copy() for name, value in vars(self).items()})
+        return copy
+
+    def years(self) -> set[int]:
+        """The years that have any value."""
+        return {year for (year, _), by_age in self.items() if by_age}
+
     def take_remarks(self, other: "Cells") -> None:
         """Add all that goes with some other cells, but not their values."""
         self.breaks |= other.breaks
@@ -185,7 +199,7 @@ class Table:
     merge: Callable[[Callable[["Table"], Cells]], Cells] | None = None
 
 
-def tables_by_place(tables: Sequence[Table]) -> dict[Country, list[Table]]:
+def named_places(tables: Sequence[Table]) -> dict[Country, list[Table]]:
     """The tables that name a place, under all that any of them knows of it."""
     places = [table.country for table in tables if table.country]
     coded = {place: place for place in places if place.code != place.name}

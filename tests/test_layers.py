@@ -41,8 +41,8 @@ ORDER = {
         *["signs", "layout"],
     ],
     "poptables": [
-        *["files", "long_table", "download", "formats", "reading", "table", "un_updates"],
-        *["countries", "writing", "progress", "folders", "errors"],
+        *["files", "long_table", "absent_rows", "download", "formats", "reading", "table"],
+        *["un_updates", "countries", "writing", "progress", "folders", "errors"],
     ],
 }
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from popbook.page.setup import quietly
 from popmodel.errors import InputError
 from popmodel.sources import Country, Dataset, bundled_countries, load_countries, load_data
-from popmodel.sources.load import assemble_own, named_places
+from popmodel.sources.load import assemble_own
 from poptables.countries import choose_country, is_country, names_to_ask_by
 from poptables.files import as_sources, find_tables
+from poptables.table import named_places
 
 EVERY_PLACE = "all"
 

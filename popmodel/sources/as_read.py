@@ -61,7 +61,7 @@ def _columns(place: Country, tables: Sequence[Table], said: list[Remark]) -> Ite
             what = _NO_COLUMN.get(quantity, f"the {label(quantity)}")
             for table, cells in files:
                 text = f"It has no column for {what}, so give {table.origin.file} beside it"
-                said.append((text, _years(cells)))
+                said.append((text, cells.years()))
             continue
         kept = origins.get(quantity) or origins.get(_BECOMES.get(quantity, ""))
         complete, incomplete = _one_source(files, kept, chooser, said)
@@ -75,7 +75,7 @@ def _columns(place: Country, tables: Sequence[Table], said: list[Remark]) -> Ite
                 f"Years with a gap are under 'incomplete {name}', which is not read. Once a year "
                 f"is mended, move it under '{name}'"
             )
-            said.append((text, _years(incomplete)))
+            said.append((text, incomplete.years()))
 
 
 def _one_source(
@@ -87,7 +87,7 @@ def _one_source(
     """
 
     def rank(file: tuple[Table, Cells]) -> tuple[bool, int, int, int]:
-        years = _years(file[1])
+        years = file[1].years()
         position = _position(file[0].origin, kept)
         return position < 0, position, -max(years, default=0), -len(years)
 
@@ -136,7 +136,3 @@ def _remarks(quantity: str, cells: Cells) -> Iterator[Remark]:
     if last and last.start >= _OLD_AGE and last.stop < OPEN and quantity not in _OF_MOTHERS:
         text = f"The last age of the {label(quantity)} will be read back as {last.start}+"
         yield text, {year for (year, _), by_age in cells.items() if last in by_age}
-
-
-def _years(cells: Cells) -> set[int]:
-    return {year for (year, _), by_age in cells.items() if by_age}

@@ -22,10 +22,10 @@ from popmodel.sources.dataset import (
     counts_of,
 )
 from popmodel.sources.series import Chooser, Series
-from popmodel.sources.single_ages import ByAge, Gap, Single, close_at
+from popmodel.sources.single_ages import Gap, Single, close_at
 from popmodel.sources.unused import FROM_BIRTHS, unused_notes
 from poptables.countries import Country
-from poptables.table import JULY, Table, with_method
+from poptables.table import JULY, ByAge, Table, with_method
 
 _DIMENSIONS = {"fertility_rate": ("year", "age"), "newborns": ("year", "sex")}
 

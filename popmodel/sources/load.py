@@ -14,7 +14,6 @@ from popmodel._types import SEXES
 from popmodel.errors import InputError
 from popmodel.sources.assemble import assemble
 from popmodel.sources.bundled import bundled_countries, un_tables
-from popmodel.sources.changes import describe_changes, other_halves
 from popmodel.sources.dataset import Dataset
 from popmodel.sources.single_ages import Gap, total
 from popmodel.sources.treatments import Treatments, treated
@@ -27,8 +26,9 @@ from poptables.countries import (
     is_country,
 )
 from poptables.files import DataPaths, as_sources, describe, find_tables
+from poptables.formats.merged.changes import describe_changes, other_halves
 from poptables.reading.words import is_total
-from poptables.table import JANUARY, JULY, Table, tables_by_place
+from poptables.table import JANUARY, JULY, Table, named_places
 
 _FEWEST_YEARS = 4  # that a forecast needs of each quantity
 _log = logging.getLogger("popmodel")
@@ -176,11 +176,6 @@ def _by_place(tables: list[Table], names: list[str]) -> dict[Country, list[Table
             asked = identify(str(names[0]))
         by_place[asked] = by_place.get(asked, []) + unnamed
     return by_place
-
-
-def named_places(tables: Sequence[Table]) -> dict[Country, list[Table]]:
-    """The tables of each place. A region may have its code in one file, and its name in another."""
-    return tables_by_place(tables)
 
 
 def assemble_own(place: Country, tables: Sequence[Table]) -> Dataset:

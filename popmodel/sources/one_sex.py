@@ -4,7 +4,6 @@ import numpy as np
 
 from popmodel._types import MAX_AGE, Array
 from popmodel.sources.single_ages import (
-    ByAge,
     Gap,
     Single,
     close_at,
@@ -12,7 +11,7 @@ from popmodel.sources.single_ages import (
     graduate_rates,
     tile,
 )
-from poptables.table import ALL_AGES, OPEN, UNKNOWN_AGE, Ages
+from poptables.table import ALL_AGES, OPEN, UNKNOWN_AGE, Ages, ByAge
 
 
 def counts(by_age: ByAge, sex: str, first: int, exposure: Array | None = None) -> Single:

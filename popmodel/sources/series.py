@@ -9,11 +9,20 @@ import numpy as np
 
 from popmodel._types import SEXES, Array
 from popmodel.errors import InputError, spans
-from popmodel.sources.absent_rows import EVENTS, absent_zeros
 from popmodel.sources.dataset import BOTH, Partial, label
-from popmodel.sources.single_ages import ByAge, Gap, Hole, Single, hides_infants
+from popmodel.sources.single_ages import Gap, Hole, Single, hides_infants
+from poptables.absent_rows import EVENTS, with_zeros
 from poptables.reading.words import TOTAL
-from poptables.table import ALL_AGES, UNKNOWN_AGE, Cells, Origin, Table, joint_origin, with_method
+from poptables.table import (
+    ALL_AGES,
+    UNKNOWN_AGE,
+    ByAge,
+    Cells,
+    Origin,
+    Table,
+    joint_origin,
+    with_method,
+)
 
 Convert = Callable[[int, dict[str, ByAge]], Single]
 ConvertOne = Callable[[int, ByAge, str, int], Single]  # from a year, its ages, sex and first age
@@ -58,7 +67,7 @@ class Chooser:
         if quantity not in self.already_read:
             # A file that was given twice is no rival to itself.
             by_origin = {table.origin: table for table in self.tables if table.quantity == quantity}
-            self.already_read[quantity] = [_with_zeros(table) for table in by_origin.values()]
+            self.already_read[quantity] = [with_zeros(table) for table in by_origin.values()]
         return self.already_read[quantity]
 
     def years(self, *quantities: str) -> list[int]:
@@ -252,36 +261,6 @@ def _gap_error(table: Table, cells: Cells, year: int, hole: Hole) -> InputError:
     )
 
 
-def _with_zeros(table: Table) -> tuple[Table, Cells]:
-    """A table's cells, with the rows of zero that its database left out."""
-    if table.merge:  # a row that one member lacks is not absent from their sum
-        return table, table.merge(lambda member: _with_zeros(member)[1])
-    cells = table.read()
-    # Only the user's and the offices' tables omit zeros. What Eurostat leaves out is unknown.
-    may_omit = (table.strict or table.understood) and table.quantity in EVENTS
-    zeros = absent_zeros(cells, table.quantity) if may_omit else {}
-    if not zeros:
-        return table, cells
-    cells = _copy(cells)
-    for key, groups in zeros.items():
-        cells[key] = dict.fromkeys(groups, 0.0) | cells.get(key, {})
-    count = sum(map(len, zeros.values()))
-    rows = "1 absent row is" if count == 1 else f"{count:,} absent rows are"
-    cells.notes.append(
-        f"{table.origin.file}: {rows} taken to mean no {label(table.quantity)}, since so few are "
-        "expected at those ages."
-    )
-    return replace(table, origin=with_method(table.origin, "absent rows are zeros")), cells
-
-
-def _copy(cells: Cells) -> Cells:
-    """Cells that can be added to, since a reader may keep the ones that it hands over."""
-    copy = Cells()
-    copy.update(cells)
-    vars(copy).update({name: value.copy() for name, value in vars(cells).items()})
-    return copy
-
-
 def _years(cells: Cells) -> set[int]:
     return {year for year, _ in cells}
 
@@ -310,7 +289,7 @@ def _join_sexes(read: list[tuple[Table, Cells]]) -> list[tuple[Table, Cells]]:
     women.sort(key=_size)
     men.sort(key=_size)
     for (hers, her_cells), (his, his_cells) in zip(women, men, strict=True):
-        cells = _copy(her_cells)
+        cells = her_cells.copy()
         cells.update(his_cells)
         cells.blanks.update(his_cells.blanks)
         cells.breaks |= his_cells.breaks

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from popmodel._types import MAX_AGE, SEXES, Array
 from popmodel.errors import InputError
-from poptables.table import ALL_AGES, OPEN, UNKNOWN_AGE, Ages
+from poptables.table import ALL_AGES, FERTILE, OPEN, UNKNOWN_AGE, Ages, ByAge, finest_groups
 
-FERTILE = Ages(15, 50)
 _EVER_FERTILE = Ages(10, 55)
 _OPEN_FERTILITY_WIDTH = 5  # the UN and Eurostat both relate births at 50+ to women aged 50-54
 _BY_CHANCE = 3  # the births by which an age may outnumber its women
@@ -22,7 +21,6 @@ _VERY_OLD = 90  # from which it may leave a rate out, for want of anyone at risk
 _WEIGHTING_PASSES = 3
 _TINY = 1e-300  # as a divisor, it makes 0 / 0 come out as 0
 
-ByAge = Mapping[Ages, float]
 
 _SHAPE_PASSES = 4
 _CHILDHOOD = 15  # the age by which death rates have stopped falling
@@ -318,15 +316,9 @@ def tile(by_age: ByAge, start: int, stop: int, sex: str) -> tuple[Array, Array]:
 @lru_cache(maxsize=256)  # a table has the same age groups in most years and places
 def _tiling(given: tuple[Ages, ...], start: int, stop: int, sex: str) -> tuple[Array, Array]:
     """The edges of the finest groups, and their positions among those given."""
-    # For each age, the longest chain of groups found so far that leads to it from the start.
-    finest: dict[int, list[Ages]] = {start: []}
-    for ages in sorted(given):
-        if ages.start in finest and len(finest[ages.start]) >= len(finest.get(ages.stop, [])):
-            finest[ages.stop] = [*finest[ages.start], ages]
-    groups = finest.get(stop)
-    if groups is None or len(groups) < 2:
-        reached = max((age for age in finest if age < stop), default=start)
-        raise Hole(sex, reached)
+    groups = finest_groups(given, within=Ages(start, stop))
+    if not groups or groups[-1].stop < stop:
+        raise Hole(sex, groups[-1].stop if groups else start)
     edges = np.array([start, *(ages.stop for ages in groups)])
     edges.flags.writeable = False
     positions = {ages: position for position, ages in enumerate(given)}

@@ -32,7 +32,7 @@ def unused_notes(
         for table, cells in chooser.read(quantity):
             file = table.origin.file
             said = " ".join(note for note in explained if file in note)
-            years = {year for (year, _), by_age in cells.items() if by_age}
+            years = cells.years()
             later = {year for year in years if year > max(complete, default=0)}
             what = f"{file}: {label(quantity)} for"
             if complete and later & in_part:

@@ -12,10 +12,11 @@ from popmodel.cli import main
 from popmodel.errors import InputError
 from popmodel.sources import template
 from popmodel.sources.as_read import as_read
-from popmodel.sources.load import assemble_own, named_places
+from popmodel.sources.load import assemble_own
 from poptables.countries import Country, is_country
 from poptables.files import as_sources, find_tables
 from poptables.long_table import write_long_table
+from poptables.table import named_places
 from poptables.writing import unguarded
 
 AGES = ["0", "1-4", *(f"{age}-{age + 4}" for age in range(5, 85, 5)), "85+"]

@@ -28,14 +28,14 @@ from popmodel.sources import Country, Dataset
 from popmodel.sources.as_read import as_read
 from popmodel.sources.assemble import NoCompleteYear
 from popmodel.sources.dataset import label
-from popmodel.sources.load import assemble_own, named_places
+from popmodel.sources.load import assemble_own
 from popmodel.sources.treatments import Treatments, treated
 from poptables.countries import distinct_labels
 from poptables.files import DataPaths, as_sources, find_tables, layout_draft
 from poptables.formats.cross.refusals import without_the_offer
 from poptables.long_table import check_destination, write_long_table
 from poptables.reading.hints import Source
-from poptables.table import Table
+from poptables.table import Table, named_places
 from poptables.writing import write_unless_changed
 
 _UNNAMED = Country("any", "the place (no country column)")

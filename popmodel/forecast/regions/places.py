@@ -12,12 +12,12 @@ from popmodel.forecast.regions.sums import check_reference_dates, difference_of,
 from popmodel.observed.counts import summed
 from popmodel.observed.history import base_years
 from popmodel.sources import Country, Dataset, bundled_countries, load_countries
-from popmodel.sources.load import assemble_own, changed_areas, find_parent, named_places
+from popmodel.sources.load import assemble_own, changed_areas, find_parent
 from popmodel.sources.treatments import Treatments, treated
 from poptables.countries import choose_country, distinct_labels, identify, is_country
 from poptables.files import DataPaths, as_sources, find_tables
 from poptables.reading.words import is_total
-from poptables.table import Table
+from poptables.table import Table, named_places
 
 RegionNames = str | Iterable[str | Dataset]
 

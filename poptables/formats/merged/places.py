@@ -9,13 +9,13 @@ from poptables.errors import InputError, did_you_mean, in_words, spans
 from poptables.formats.merged.members import Kind, Members, kind_of
 from poptables.formats.merged.sums import WEIGHTED, merged_cells
 from poptables.reading.hints import parse_merge
-from poptables.table import Table, joint_origin, tables_by_place, with_method
+from poptables.table import Table, joint_origin, named_places, with_method
 
 
 def merged(tables: list[Table], hint: str, notes: list[str]) -> list[Table]:
     """The tables, with the places that one hint lists made into one."""
     name, listed = parse_merge(hint) or ("", [])
-    by_place = tables_by_place(tables)
+    by_place = named_places(tables)
     places = dict.fromkeys(_member(each, by_place, hint) for each in listed)
     members = Members({place: by_place[place] for place in places})
     others = [place for place in by_place if place not in places]

@@ -16,11 +16,10 @@ from poptables.formats.merged.members import (
     included,
     totals,
 )
-from poptables.table import OPEN, UNKNOWN_AGE, Ages, Cells
+from poptables.table import FERTILE, OPEN, UNKNOWN_AGE, Ages, Cells
 
 WEIGHTED = ("death_rate", "fertility_rate")
 _OF_A_LIFE_TABLE = ("death_probability", "life_expectancy")
-_FERTILE = Ages(15, 50)
 
 ByAge = Mapping[Ages, float]
 
@@ -131,8 +130,8 @@ def _padded(births: ByAge, span: Ages) -> ByAge:
     first = min((ages.start for ages in births), default=0)
     last = max((ages.stop for ages in births), default=OPEN)
     younger = {Ages(age, age + 1): 0.0 for age in range(span.start, first)}
-    older = {Ages(last, span.stop): 0.0} if _FERTILE.stop <= last < span.stop else {}
-    return {**(younger if first <= _FERTILE.start else {}), **births, **older}
+    older = {Ages(last, span.stop): 0.0} if FERTILE.stop <= last < span.stop else {}
+    return {**(younger if first <= FERTILE.start else {}), **births, **older}
 
 
 def _between(row: ByAge, start: int, stop: int) -> float | None:
@@ -171,7 +170,7 @@ def _weighted(
         if len(known) < len(weights):
             return None
         given = [(row[ages], w) for row, w in zip(rates, known, strict=True) if ages in row]
-        infertile = of_mothers and (ages.stop <= _FERTILE.start or ages.start >= _FERTILE.stop)
+        infertile = of_mothers and (ages.stop <= FERTILE.start or ages.start >= FERTILE.stop)
         if not any(known):
             mean[ages] = sum(rate for rate, _ in given) / len(given)
         elif infertile or sum(weight for _, weight in given) == sum(known):

@@ -5,8 +5,9 @@ import pytest
 
 from popmodel import load_data
 from popmodel.sources import Country
-from popmodel.sources.load import assemble_own, named_places
+from popmodel.sources.load import assemble_own
 from poptables.files import as_sources, find_tables
+from poptables.table import named_places
 
 AGES = ["0", "1-4", *(f"{age}-{age + 4}" for age in range(5, 85, 5)), "85+"]
 DISTRICTS = [("Ash", "North"), ("Birch", "North"), ("Cedar", "South"), ("Dale", "South")]

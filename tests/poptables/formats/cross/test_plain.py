@@ -10,10 +10,11 @@ import pytest
 from places import make_place
 
 from popmodel import InputError
-from popmodel.sources.load import assemble_own, named_places
+from popmodel.sources.load import assemble_own
 from poptables.files import as_sources, find_tables
 from poptables.formats.cross import plain
 from poptables.reading import columns
+from poptables.table import named_places
 
 SEEDS = range(int(os.environ.get("POPMODEL_TEST_SEEDS", 24)))
 TOWNS = [make_place(size, seed=seed, years=3) for seed, size in enumerate((300, 9e3, 4e4, 2e6))]

@@ -8,8 +8,9 @@ import pytest
 from places import make_place
 
 from popmodel import InputError, load_data
-from popmodel.sources.load import assemble_own, changed_areas, named_places
+from popmodel.sources.load import assemble_own, changed_areas
 from poptables.files import as_sources, find_tables
+from poptables.table import named_places
 
 KEYS = ["year", "sex", "age"]
 COUNTS = ["population", "deaths", "births"]

@@ -2,13 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
-from popmodel._types import MAX_AGE, Array
-from popmodel.sources.single_ages import FERTILE, ByAge
-from poptables.table import ALL_AGES, OPEN, UNKNOWN_AGE, Ages, Cells
+from poptables.table import (
+    ALL_AGES,
+    FERTILE,
+    OPEN,
+    UNKNOWN_AGE,
+    Ages,
+    ByAge,
+    Cells,
+    Table,
+    with_method,
+)
 
 EVENTS = ("deaths", "births", "immigrants", "emigrants")
 
@@ -16,19 +27,42 @@ _ODDS = 50  # against a row's being empty by chance, at which it is rather taken
 _NEAR_AGES = 3
 _NEAR_YEARS = 6
 _FEW = 3
+_OLDEST = 110
 _FIRST_AGES = 10
-_BELOW_THEM = (
-    0.5  # by Gompertz's law, at least: the deaths below an age, over those in the next ten
-)
+# By Gompertz's law, at least: the deaths below an age, over those in the next ten.
+_BELOW_THEM = 0.5
 # The events beyond the last age that has any, for each event at one of the ages before.
 _TAIL_OF_DEATHS = 1.0
 _TAIL = 0.3
 
+Array = NDArray[Any]
 Key = tuple[int, str]
 Zeros = dict[Key, list[Ages]]
 
 
-def absent_zeros(cells: Cells, quantity: str) -> Zeros:
+def with_zeros(table: Table) -> tuple[Table, Cells]:
+    """A table's cells, with the rows of zero that its database left out."""
+    if table.merge:  # a row that one member lacks is not absent from their sum
+        return table, table.merge(lambda member: with_zeros(member)[1])
+    cells = table.read()
+    # Only the user's and the offices' tables omit zeros. What Eurostat leaves out is unknown.
+    may_omit = (table.strict or table.understood) and table.quantity in EVENTS
+    zeros = _absent_zeros(cells, table.quantity) if may_omit else {}
+    if not zeros:
+        return table, cells
+    cells = cells.copy()
+    for key, groups in zeros.items():
+        cells[key] = dict.fromkeys(groups, 0.0) | cells.get(key, {})
+    count = sum(map(len, zeros.values()))
+    rows = "1 absent row is" if count == 1 else f"{count:,} absent rows are"
+    cells.notes.append(
+        f"{table.origin.file}: {rows} taken to mean no {table.quantity}, since so few are "
+        "expected at those ages."
+    )
+    return replace(table, origin=with_method(table.origin, "absent rows are zeros")), cells
+
+
+def _absent_zeros(cells: Cells, quantity: str) -> Zeros:
     """The absent age groups, by year and sex, in which so little is expected that none is likely.
 
     Where m events are expected, the chance of none is exp(-m). The expectation comes from the ages
@@ -126,7 +160,7 @@ def _overlap(one: Ages, other: Ages) -> bool:
 
 def _by_single_age(by_age: ByAge) -> Array:
     """Each group's events spread evenly. An open group's stay at its first age."""
-    counts = np.zeros(MAX_AGE + 1)
+    counts = np.zeros(_OLDEST + 1)
     for (start, stop), value in by_age.items():
         width = 1 if stop == OPEN else stop - start
         counts[start : start + width] = value / width
