@@ -20,13 +20,18 @@ def in_words(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def runs(numbers: Iterable[int]) -> list[tuple[int, ...]]:
+    """Years or ages in rising order, split at each gap."""
+    found: list[list[int]] = []
+    for number in sorted(set(numbers)):
+        if found and number == found[-1][-1] + 1:
+            found[-1].append(number)
+        else:
+            found.append([number])
+    return [tuple(run) for run in found]
+
+
 def spans(numbers: Iterable[int]) -> str:
     """Years or ages as short text: 1960, 1961, 1962 and 1970 give ``1960-1962, 1970``."""
-    runs: list[list[int]] = []
-    for number in sorted(set(numbers)):
-        if runs and number == runs[-1][-1] + 1:
-            runs[-1].append(number)
-        else:
-            runs.append([number])
-    words = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    words = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs(numbers)]
     return ", ".join(words) or "none"

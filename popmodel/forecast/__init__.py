@@ -35,9 +35,12 @@ from popmodel.forecast.variants.comparison import Variants, simulate_variants
 from popmodel.observed.counts import latest_year, mortality_years
 from popmodel.observed.growth import life_cycle, malthusian_history
 from popmodel.observed.history import base_population, base_years
-from popmodel.observed.life_tables import observed_mortality, period_life_table
+from popmodel.observed.life_tables import (
+    life_expectancy_interval,
+    observed_mortality,
+    period_life_table,
+)
 from popmodel.observed.migration import MigrationHistory, migration_history
-from popmodel.observed.precision import life_expectancy_interval
 from popmodel.observed.review import data_findings
 
 __all__ = [

@@ -22,7 +22,7 @@ from popmodel.forecast.simulation.totals import TotalsLike, read_totals
 from popmodel.forecast.variants.comparison import Variants, simulate_variants
 from popmodel.forecast.variants.files import Assumptions, read_variants
 from popmodel.sources import Dataset, load_countries
-from popmodel.sources.treatments import Treatments
+from popmodel.sources.load import Treatments
 from poptables.countries import distinct_labels
 from poptables.files import DataPaths, as_sources
 

@@ -24,7 +24,7 @@ from popmodel.observed.standards import (
 )
 from popmodel.rates.relational import Schedule, borrowed_share, shrink_rates
 from popmodel.sources import Dataset
-from popmodel.sources.caching import cached_by_content, read_only
+from popmodel.sources.dataset import cached_by_content, read_only
 
 _REACH = 20  # years, either way
 

@@ -12,16 +12,9 @@ import scipy
 from popmodel._types import FEMALE, MALE, Array
 from popmodel.curves.series import FEWEST_OBSERVATIONS
 from popmodel.errors import spans
-from popmodel.observed.findings import (
-    Draft,
-    Finding,
-    closed,
-    lowest_open_age,
-    robust_spread,
-    runs,
-    times,
-)
+from popmodel.observed.findings import Draft, Finding, closed, lowest_open_age, robust_spread, times
 from popmodel.observed.people import beyond_the_usual, cells_in_words, unexplained_change
+from poptables.errors import runs
 
 PANDEMIC_YEARS = (2020, 2021, 2022)
 
@@ -272,19 +265,20 @@ def check_years(draft: Draft, quantity: str) -> dict[int, Shock]:
     """Leave out the years that are errors, and give back those that are shocks."""
     outlying = _outlying_years(draft, quantity)
     stored = "fertility_rate" if quantity == "births" else quantity
-    observed = draft.years[np.isfinite(draft[stored]).reshape(len(draft.years), -1).any(axis=1)]
-    named = {each: draft.said(quantity, each) & {*observed} for each in ("error", "shock", "sound")}
+    has_values = np.isfinite(draft[stored]).reshape(len(draft.years), -1).any(axis=1)
+    observed = set(draft.years[has_values].tolist())
+    named = {each: draft.said(quantity, each) & observed for each in ("error", "shock", "sound")}
     for year in set().union(*named.values()):
         outlying.pop(year, None)
     errors = {t for t, shock in outlying.items() if _cannot_be(draft, quantity, t, shock)}
     shocks = outlying.keys() - errors
     if quantity == "births":  # a change in the latest years may well last, as mortality's does not
-        shocks = {t for t in shocks if t < max({*observed} - outlying.keys())}
+        shocks = {t for t in shocks if t < max(observed - outlying.keys())}
 
     for verdict, found_in in (("error", errors), ("shock", shocks)):
         for years in runs(found_in):
             worst = max(map(outlying.__getitem__, years), key=lambda s: abs(np.log(s.ratio + 1e-9)))
-            is_last = years[-1] == observed.tolist()[-1]
+            is_last = years[-1] == max(observed)
             draft.findings.append(_year_finding(quantity, verdict, years, worst, is_last))
         for years in runs(named[verdict]):
             what = "an error" if verdict == "error" else "a passing shock"

@@ -10,7 +10,7 @@ from popmodel._types import FEMALE, MAX_AGE, Array
 from popmodel.errors import spans
 from popmodel.sources import Dataset
 from popmodel.sources.assemble import as_variable
-from popmodel.sources.treatments import verdicts_on
+from popmodel.sources.load import verdicts_on
 from poptables.table import JULY
 
 RATES = ("exposure", "deaths", "births")
@@ -149,13 +149,6 @@ def closed(grid: Array, open_age: int) -> Array:
 def lowest_open_age(*grids: Array) -> int:
     """Of all the years of some grids, which have no year that is missing."""
     return int(min(np.isfinite(grid).sum(axis=-1).min() for grid in grids)) - 1
-
-
-def runs(years: Iterable[int]) -> list[tuple[int, ...]]:
-    """Years in rising order, split at each gap."""
-    ordered = np.array(sorted(years), int)
-    parts = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    return [tuple(part.tolist()) for part in parts if len(part)]
 
 
 def robust_spread(values: Array, axis: int = 0) -> Array:

@@ -20,7 +20,7 @@ from popmodel.observed.findings import Finding
 from popmodel.observed.mortality import open_up_old_ages, spread_by_law
 from popmodel.observed.review import Review, first_checks, last_past_year, review
 from popmodel.sources import Dataset
-from popmodel.sources.caching import cached_by_content, read_only, read_only_dataset
+from popmodel.sources.dataset import cached_by_content, read_only, read_only_dataset
 
 _FIRST_YEAR = 1960  # where Eurostat's series, which the thesis used, begin
 _ENOUGH_YEARS = 10

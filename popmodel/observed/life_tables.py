@@ -1,25 +1,42 @@
-"""One year's life table: from deaths and exposures, or else from published rates or chances."""
+"""One year's life table, from deaths and exposures or published values, and its sampling error."""
 
 from dataclasses import replace
 from itertools import chain
+from numbers import Real
 
 import numpy as np
+import pandas as pd
+import scipy
 
 from popmodel._running import one_blas_thread
 from popmodel._types import MAX_AGE, SEX_RATIO, SEXES, Array
 from popmodel.errors import InputError, spans
 from popmodel.observed.borrowing import borrowed_mortality
-from popmodel.observed.counts import about, too_few_deaths
+from popmodel.observed.counts import (
+    about,
+    deaths_and_exposure,
+    growth_of_open_group,
+    is_modelled,
+    too_few_deaths,
+)
 from popmodel.observed.mortality import open_up_old_ages, pooled_mortality
 from popmodel.observed.review import review
 from popmodel.observed.sexes import first_counted_age, sex_weights, weighted_rates, with_both_sexes
-from popmodel.rates import CompletedRates, LifeTable, life_table, life_table_from_probabilities
+from popmodel.rates import (
+    CompletedRates,
+    LifeTable,
+    complete_death_rates,
+    life_table,
+    life_table_from_probabilities,
+)
 from popmodel.rates.old_ages import complete_published_rates
 from popmodel.sources import Dataset
 from popmodel.sources.dataset import BOTH
 from poptables.table import JULY
 
 _MANY_ZEROS = 0.25  # as a share of the ages
+
+_NUDGE = 1e-4  # the relative step of a numerical derivative
 
 
 @one_blas_thread()
@@ -77,7 +94,7 @@ def period_life_table(dataset: Dataset, year: int, sex: str) -> LifeTable:
     """
     quantities = life_table_quantities(dataset, year, sex)
     if "deaths" in quantities:
-        checked, findings = checked_for(dataset, year)
+        checked, findings = _checked_for(dataset, year)
         try:
             table = _from_counts(checked, year, sex)
         except InputError as error:
@@ -85,7 +102,7 @@ def period_life_table(dataset: Dataset, year: int, sex: str) -> LifeTable:
         table = replace(table, notes=(*findings, *table.notes))
     else:
         with about(dataset, f"{whom(sex)}, {year}"):
-            table = published_life_table(dataset, year, sex)
+            table = _published_life_table(dataset, year, sex)
     partial = dataset.partial.get(quantities[0])
     periods = {**(partial.periods if partial else {}), **dataset.periods.get(quantities[0], {})}
     if year in periods:
@@ -93,7 +110,55 @@ def period_life_table(dataset: Dataset, year: int, sex: str) -> LifeTable:
     return table
 
 
-def checked_for(dataset: Dataset, year: int) -> tuple[Dataset, list[str]]:
+@one_blas_thread()
+def life_expectancy_interval(
+    dataset: Dataset, year: int, sex: str, level: float = 90
+) -> pd.DataFrame:
+    """The sampling interval of e(x) in :func:`period_life_table`.
+
+    Each age's deaths D(y) are taken to be Poisson, so that by the delta method
+
+        Var e(x) = sum over y of (d e(x) / d D(y))^2 D(y).
+
+    That is Chiang's variance, carried on through the law of the oldest ages. Where the rates are
+    borrowed, their posterior covariance is used instead. The interval is normal in log e(x). It
+    allows for chance in the deaths, but not for errors in the population.
+
+    Parameters
+    ----------
+    dataset
+        One place's data, with counts of deaths and exposures.
+    year
+        A calendar year, from :func:`mortality_years`.
+    sex
+        ``female``, ``male``, or ``both`` together.
+    level
+        The interval's coverage, in per cent.
+
+    Returns
+    -------
+    The ``lower`` and ``upper`` bounds in years, indexed by ``age``.
+    """
+    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level < 100:
+        raise InputError(f"level must be a percentage between 0 and 100, not {level!r}.")
+    counted = "deaths" in life_table_quantities(dataset, year, sex)
+    if not counted or is_modelled(dataset):
+        kind = "modelled estimates" if counted else "rates without exposures"
+        raise InputError(
+            f"A sampling interval needs counts of deaths, and the data for {dataset.country.name} "
+            f"are {kind}. Give files of deaths and population."
+        )
+    table = period_life_table(dataset, year, sex)
+    opened = open_up_old_ages(with_both_sexes(_checked_for(dataset, year)[0], year, sex))
+    weights = sex_weights(opened, year, sex, pooled_mortality(opened, [year]))
+    find_variance = _posterior_variance if too_few_deaths(opened, [year]) else _sampling_variance
+    variance = find_variance(opened, year, sex, table, weights)
+    factor = np.exp(scipy.special.ndtri(0.5 + level / 200) * np.sqrt(variance) / table.ex)
+    bounds = {"lower": table.ex / factor, "upper": table.ex * factor}
+    return pd.DataFrame(bounds, index=pd.Index(table.age, name="age"))
+
+
+def _checked_for(dataset: Dataset, year: int) -> tuple[Dataset, list[str]]:
     """The data for one year's table, as the checks mend them, and the findings on that year."""
     checked = review(dataset)
     is_kept = year in checked.mended.years("deaths") or year not in dataset.years("deaths")
@@ -118,7 +183,7 @@ def life_table_quantities(dataset: Dataset, year: int, sex: str) -> tuple[str, .
     """What a year's table is made from, or an error that says which tables there are."""
     if first_counted_age(dataset, year, sex) is not None:
         return "deaths", "exposure"
-    published = published_quantity(dataset, year, sex)
+    published = _published_quantity(dataset, year, sex)
     if published and year in dataset.life_table_years(sex):
         return (published,)
 
@@ -154,7 +219,7 @@ def _from_counts(dataset: Dataset, year: int, sex: str) -> LifeTable:
     return table
 
 
-def published_quantity(dataset: Dataset, year: int, sex: str) -> str | None:
+def _published_quantity(dataset: Dataset, year: int, sex: str) -> str | None:
     """The column that gives a year's table. Chances come first, since they fix l(x) exactly."""
     sexes = [sex, *SEXES] if sex == BOTH else [sex]
     for each in sexes:
@@ -164,7 +229,7 @@ def published_quantity(dataset: Dataset, year: int, sex: str) -> str | None:
     return None
 
 
-def published_life_table(dataset: Dataset, year: int, sex: str) -> LifeTable:
+def _published_life_table(dataset: Dataset, year: int, sex: str) -> LifeTable:
     """One sex's table, or that of both, in a year that has one."""
     chances = dataset.by_age("death_probability", year, sex)
     rates = dataset.by_age("death_rate", year, sex)
@@ -172,7 +237,7 @@ def published_life_table(dataset: Dataset, year: int, sex: str) -> LifeTable:
         expectancies = dataset.by_age("life_expectancy", year, sex)
         rates = _rates_from_chances(chances, rates, expectancies, sex)
     if rates is None:
-        return _joined([published_life_table(dataset, year, each) for each in SEXES])
+        return _joined([_published_life_table(dataset, year, each) for each in SEXES])
 
     first = int(np.isfinite(rates).argmax())
     rates, from_age = complete_published_rates(rates[first:], np.arange(first, len(rates)))
@@ -231,3 +296,36 @@ def _joined(tables: list[LifeTable]) -> LifeTable:
     )
     notes = dict.fromkeys([*(each for table in tables for each in table.notes), note])
     return replace(life_table(deaths / lived, BOTH, ages=ages), notes=tuple(notes))
+
+
+def _posterior_variance(
+    dataset: Dataset, year: int, sex: str, table: LifeTable, weights: Array
+) -> Array:
+    """The variance of e(x) that the covariance of the log rates gives."""
+    schedule = borrowed_mortality(dataset, year).schedule
+    nudged = table.mx * (1 + _NUDGE * np.eye(len(table.age)))
+    slopes = (life_table(nudged, sex, ages=table.age).ex - table.ex) / _NUDGE  # by rate, and x
+
+    # Each sex moves the table's rate by its share of the deaths.
+    dying = weights * schedule.rates
+    shares = dying / dying.sum(axis=0)
+    by_cell = shares[..., None] * np.pad(slopes, ((table.age[0], 0), (0, 0)))
+    by_cell = by_cell.reshape(-1, len(table.age))
+    return (by_cell * (schedule.covariance @ by_cell)).sum(axis=0)
+
+
+def _sampling_variance(
+    dataset: Dataset, year: int, sex: str, table: LifeTable, weights: Array
+) -> Array:
+    """The variance of e(x), found by changing each age's deaths a little."""
+    deaths, exposure = deaths_and_exposure(dataset, year)
+    growth = growth_of_open_group(dataset, year, deaths.shape[1] - 1)
+    variance = np.zeros(len(table.age))
+    for row, age in np.argwhere(deaths * weights.any(axis=1, keepdims=True)):
+        step = _NUDGE * deaths[row, age]
+        fewer = deaths.copy()
+        fewer[row, age] -= step  # with more, exactly 100 deaths would cross the HMD's threshold
+        rates = weighted_rates(complete_death_rates(fewer, exposure, growth).rates, weights)
+        slope = (table.ex - life_table(rates[table.age], sex, ages=table.age).ex) / step
+        variance += slope**2 * deaths[row, age]
+    return variance

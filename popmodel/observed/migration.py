@@ -18,7 +18,7 @@ from popmodel.observed.counts import deaths_and_exposure, mortality_years, neigh
 from popmodel.observed.events import PANDEMIC_YEARS
 from popmodel.rates.migration import to_age_at_year_end
 from popmodel.sources import Dataset
-from popmodel.sources.caching import cached_by_content, read_only
+from popmodel.sources.dataset import cached_by_content, read_only
 from popmodel.sources.single_ages import close_at
 from poptables.table import JULY
 

@@ -18,10 +18,10 @@ from popmodel.observed.counts import (
     too_few_deaths,
 )
 from popmodel.rates import CompletedRates, Triangles, complete_death_rates, survivor_ratio
-from popmodel.rates.old_ages import check_open_age, complete_smooth_rates
-from popmodel.rates.old_cohorts import SURVIVOR_RATIO_YEARS
+from popmodel.rates.old_ages import SURVIVOR_RATIO_YEARS, check_open_age, complete_smooth_rates
 from popmodel.sources import Dataset
-from popmodel.sources.caching import cached_by_content, read_only_dataset
+from popmodel.sources.dataset import cached_by_content, read_only_dataset
+from poptables.errors import runs
 from poptables.table import JANUARY
 
 _DETAILED_ENOUGH = 100
@@ -94,7 +94,7 @@ def open_up_old_ages(dataset: Dataset) -> Dataset:
     if not closing_early:
         return dataset
     arrays = dataset.arrays.copy(deep=True)
-    for run in _consecutive_runs(years):
+    for run in runs(years):
         if closing_early.isdisjoint(run):
             continue
         populations = _cohort_sizes(dataset, run)
@@ -106,17 +106,6 @@ def open_up_old_ages(dataset: Dataset) -> Dataset:
                     counts = dataset.values(quantity, year)
                     arrays[quantity].loc[year] = spread_open_group(counts, shape)
     return read_only_dataset(replace(dataset, arrays=arrays))
-
-
-def _consecutive_runs(years: list[int]) -> list[list[int]]:
-    """Rising years, split at each gap."""
-    runs: list[list[int]] = []
-    for year in years:
-        if runs and year == runs[-1][-1] + 1:
-            runs[-1].append(year)
-        else:
-            runs.append([year])
-    return runs
 
 
 def _open_age(dataset: Dataset, quantity: str, year: int) -> int:
@@ -136,7 +125,7 @@ def _closes_early(dataset: Dataset, year: int) -> bool:
     return min(exposed_to, counted_to) < min(deaths_to, _DETAILED_ENOUGH)
 
 
-def _cohort_sizes(dataset: Dataset, run: list[int]) -> Array:
+def _cohort_sizes(dataset: Dataset, run: tuple[int, ...]) -> Array:
     """By date, sex and age, from the first 1 January of the run to the one after its end."""
     deaths = np.array([spread_by_law(dataset.values("deaths", t), "dx", dataset, t) for t in run])
     triangles = [Triangles.from_squares(deaths[:, sex]) for sex in range(len(SEXES))]

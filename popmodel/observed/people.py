@@ -11,10 +11,10 @@ from popmodel.observed.findings import (
     closed,
     lowest_open_age,
     robust_spread,
-    runs,
     times,
 )
 from popmodel.sources import graduate_counts
+from poptables.errors import runs
 
 _LEAST_JUMP = 0.02  # of the population, in a year
 _JUMP_DEVIATIONS = 6

@@ -11,7 +11,7 @@ from popmodel.errors import spans
 from popmodel.observed import events, people
 from popmodel.observed.findings import Draft, Finding, findings_table
 from popmodel.sources import Dataset
-from popmodel.sources.caching import cached_by_content
+from popmodel.sources.dataset import cached_by_content
 from poptables.table import JULY
 
 _EVENTS = ("deaths", "births")

@@ -11,9 +11,9 @@ from popmodel.observed.counts import deaths_and_exposure, too_few_deaths
 from popmodel.observed.mortality import spread_open_group
 from popmodel.observed.standards import AGES, standards_for
 from popmodel.rates import CompletedRates
+from popmodel.rates.life_tables import mid_year_survivors
 from popmodel.sources import Dataset
-from popmodel.sources.caching import cached_by_content, read_only_dataset
-from popmodel.sources.dataset import BOTH
+from popmodel.sources.dataset import BOTH, cached_by_content, read_only_dataset
 from popmodel.sources.single_ages import close_at
 
 _NO_WEIGHT = 1e-9  # of a sex that is there only to fill its row
@@ -88,7 +88,7 @@ def _shares(dataset: Dataset, sexes: tuple[str, str], sparse: bool) -> Shares:
     if not sparse:
         return shares / 2, shares / 2
     rates = standards_for(dataset).mortality.rates
-    alive = np.exp(rates / 2 - rates.cumsum(axis=1))
+    alive = mid_year_survivors(rates)
     dying = alive * rates
     return dying / dying.sum(axis=0), alive / alive.sum(axis=0)
 

@@ -14,10 +14,11 @@ from popmodel.observed.counts import (
     neighbours,
     pooled_deaths,
 )
+from popmodel.rates.life_tables import mid_year_survivors
 from popmodel.rates.relational import Schedule, shrink_rates, smooth_correlation
 from popmodel.sources import Country, Dataset, bundled_countries
-from popmodel.sources.caching import read_only
-from popmodel.sources.single_ages import monotone_curve
+from popmodel.sources.dataset import read_only
+from popmodel.sources.graduation import monotone_curve
 from poptables.folders import BUNDLE
 
 FOLDS = 5
@@ -195,7 +196,7 @@ def opened(
     open_age = deaths.shape[-1] - 1
     oldest = rates[:, open_age:]
     decrement = oldest + np.reshape(growth, (-1, 1))
-    alive = np.exp(decrement / 2 - decrement.cumsum(axis=-1))
+    alive = mid_year_survivors(decrement)
     dying = alive * oldest
 
     def shared_out(counts: Array, shape: Array) -> Array:

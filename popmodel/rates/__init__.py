@@ -1,6 +1,15 @@
 """From counts of births and deaths to rates and life tables. Plain mathematics on arrays."""
 
-from popmodel.rates.entropy import EntropyFit, entropy_fertility
+from popmodel.rates.entropy import (
+    EntropyFit,
+    Recovery,
+    entropy_fertility,
+    gamma_prior,
+    gamma_shape,
+    historical_prior,
+    recover_fertility,
+    relative_error,
+)
 from popmodel.rates.laws import COMPOSITE_7, COMPOSITE_11, GOMPERTZ_MAKEHAM, Law, LawFit, fit_law
 from popmodel.rates.lexis import Triangles, cohort_death_probabilities, cohort_rates, lexis_exposure
 from popmodel.rates.life_tables import (
@@ -15,15 +24,13 @@ from popmodel.rates.life_tables import (
 )
 from popmodel.rates.lifelines import Lifelines, simulate_lifelines
 from popmodel.rates.migration import CorrectedProbabilities, correct_for_migration, rogers_castro
-from popmodel.rates.old_ages import CompletedRates, Kannisto, complete_death_rates, fit_kannisto
-from popmodel.rates.old_cohorts import extinct_cohorts, survivor_ratio
-from popmodel.rates.priors import (
-    Recovery,
-    gamma_prior,
-    gamma_shape,
-    historical_prior,
-    recover_fertility,
-    relative_error,
+from popmodel.rates.old_ages import (
+    CompletedRates,
+    Kannisto,
+    complete_death_rates,
+    extinct_cohorts,
+    fit_kannisto,
+    survivor_ratio,
 )
 
 __all__ = [

@@ -326,11 +326,9 @@ def life_expectancy(rates: ArrayLike, sex: str) -> Array:
     return life_table(rates, sex).ex[..., 0]
 
 
-def _fractions(rates: Array, ages: Array, sex: str, a0: str | float) -> Array:
-    """a(x) in the closed groups. For both sexes together, it is the mean of their two rules."""
-    if sex == "both":
-        return np.mean([fractions(rates, ages, each, a0) for each in SEXES], axis=0)
-    return fractions(rates, ages, sex, a0)
+def mid_year_survivors(rates: Array) -> Array:
+    """Nearly L(x) / l(0): the share alive half-way through each year of age, on the last axis."""
+    return np.exp(rates / 2 - rates.cumsum(axis=-1))
 
 
 def _starts(ages: ArrayLike | None, count: int) -> Array:
@@ -419,8 +417,10 @@ def _piecewise(m0: Array, rule: tuple) -> Array:
     return values
 
 
-def fractions(rates: Array, ages: Array, sex: str, a0: str | float) -> Array:
+def _fractions(rates: Array, ages: Array, sex: str, a0: str | float) -> Array:
     """a(x) in the closed groups, whose starts and last end are ``ages``."""
+    if sex == "both":  # the mean of their two rules
+        return np.mean([_fractions(rates, ages, each, a0) for each in SEXES], axis=0)
     widths = np.diff(ages)
     a = np.full_like(rates, 0.5)
     if (widths > 1).any():

@@ -9,8 +9,8 @@ from popmodel.sources.bundled import (
     us_death_probabilities,
 )
 from popmodel.sources.dataset import Dataset, joint_credit
+from popmodel.sources.graduation import graduate_counts, graduate_rates
 from popmodel.sources.load import load_countries, load_data
-from popmodel.sources.single_ages import graduate_counts, graduate_rates
 from poptables.countries import Country
 from poptables.download.publishers import fetch
 from poptables.table import Origin

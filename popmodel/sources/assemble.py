@@ -14,16 +14,15 @@ from xarray.indexes import PandasIndex
 
 from popmodel._types import FEMALE, MAX_AGE, SEXES, Array
 from popmodel.errors import InputError, spans
-from popmodel.sources import one_sex, single_ages
+from popmodel.sources import single_ages
 from popmodel.sources.dataset import (
     BOTH,
     Dataset,
     Partial,
     counts_of,
 )
-from popmodel.sources.series import Chooser, Series
+from popmodel.sources.series import FROM_BIRTHS, Chooser, Series, unused_notes
 from popmodel.sources.single_ages import Gap, Single, close_at
-from popmodel.sources.unused import FROM_BIRTHS, unused_notes
 from poptables.countries import Country
 from poptables.table import JULY, ByAge, Table, with_method
 
@@ -61,7 +60,7 @@ def assemble(
     origins |= {name: each.origin for name, each in partial.items() if name not in whole}
     breaks = {name: tuple(sorted(each.breaks)) for name, each in whole.items() if each.breaks}
     periods = {name: each.periods for name, each in whole.items() if each.periods}
-    arrays = _to_arrays(whole)
+    arrays = as_arrays({name: each.by_year for name, each in whole.items()})
     dataset = Dataset(
         country, arrays, reference_date, origins, notes, breaks, None, partial, periods
     )
@@ -152,11 +151,12 @@ def _partial_series(
         return whole[quantity].by_year if quantity in whole else ()
 
     def counts(year: int, by_age: ByAge, sex: str, first: int) -> Single:
-        return one_sex.counts(by_age, sex, first)
+        return single_ages.counts_of_one_sex(by_age, sex, first)
 
     def deaths(year: int, by_age: ByAge, sex: str, first: int) -> Single:
         at_risk = _by_year(whole.get("exposure"), found["exposure"]).get(year, {})
-        return one_sex.counts(by_age, sex, first, counts_of(at_risk, sex if sex in SEXES else BOTH))
+        exposure = counts_of(at_risk, sex if sex in SEXES else BOTH)
+        return single_ages.counts_of_one_sex(by_age, sex, first, exposure)
 
     names = ("population", "exposure", "immigrants", "emigrants")
     found = {name: chooser.by_sex(name, counts, years(name)) for name in names}
@@ -171,8 +171,8 @@ def _partial_series(
     counted = set(years("deaths")) & set(years("exposure"))
     for name, convert in (
         ("death_rate", single_ages.rates_of_one_sex),
-        ("death_probability", one_sex.probabilities),
-        ("life_expectancy", one_sex.expectancies),
+        ("death_probability", single_ages.probabilities),
+        ("life_expectancy", single_ages.expectancies),
     ):
         found[name] = chooser.by_sex(
             name, lambda _, *row, convert=convert: convert(*row), counted, lenient=bool(counted)
@@ -294,10 +294,6 @@ def _exposure_from_population(
         )
     by_year = dict(sorted((by_year | between).items()))
     return replace(population, origin=with_method(population.origin, method), by_year=by_year)
-
-
-def _to_arrays(series: dict[str, Series]) -> xr.Dataset:
-    return as_arrays({name: each.by_year for name, each in series.items()})
 
 
 def as_arrays(by_quantity: dict[str, dict[int, Array]]) -> xr.Dataset:

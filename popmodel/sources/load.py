@@ -1,4 +1,4 @@
-"""The one way in: a country and, optionally, the user's files."""
+"""The one way in: a country and, optionally, the user's files and verdicts on their years."""
 
 import logging
 import re
@@ -11,12 +11,11 @@ from functools import cache, cached_property
 import numpy as np
 
 from popmodel._types import SEXES
-from popmodel.errors import InputError
+from popmodel.errors import InputError, spans
 from popmodel.sources.assemble import assemble
 from popmodel.sources.bundled import bundled_countries, un_tables
 from popmodel.sources.dataset import Dataset
 from popmodel.sources.single_ages import Gap, total
-from popmodel.sources.treatments import Treatments, treated
 from poptables.countries import (
     Country,
     bare_name,
@@ -34,6 +33,17 @@ _FEWEST_YEARS = 4  # that a forecast needs of each quantity
 _log = logging.getLogger("popmodel")
 
 _TOLERANCE = 0.02
+
+Treatments = str | Iterable[str] | None
+
+# For each quantity, what can be said of it.
+_VERDICTS = {
+    "births": ("error", "shock", "sound"),
+    "deaths": ("error", "shock", "sound"),
+    "population": ("error", "break", "sound"),
+    "ages": ("sound",),
+}
+_FORM = re.compile(r"(?:([a-z]+):?)?(?:(\d{4})(?:-(\d{4}))?)?=([a-z]+)")
 
 
 def load_data(country: str, data: DataPaths = None, *, treat: Treatments = None) -> Dataset:
@@ -353,3 +363,44 @@ def _sizes(tables: Sequence[Table]) -> dict[int, float]:
             except Gap:
                 continue
     return {year: size for year, size in sizes.items() if size > 0}
+
+
+def treated(dataset: Dataset, treat: Treatments) -> Dataset:
+    """The dataset, with these treatments after any that it has."""
+    texts = [treat] if isinstance(treat, str) else list(treat or ())
+    given = ["".join(part.lower().split()) for text in texts for part in str(text).split(",")]
+    held = dataset.arrays["year"].values.tolist() if given else []
+    for text in given:
+        _, years, _ = _parsed(text)
+        if not set(years) & set(held):
+            raise InputError(
+                f"{text} names no year of the data for {dataset.country.name}: {spans(held)}."
+            )
+    return replace(dataset, _treatments=(*dataset._treatments, *given)) if given else dataset
+
+
+def verdicts_on(dataset: Dataset, quantity: str) -> dict[int, str]:
+    """By year, the last thing that the user has said of a quantity."""
+    verdicts: dict[int, str] = {}
+    for quantities, years, verdict in map(_parsed, dataset._treatments):
+        if quantity in quantities:
+            verdicts |= dict.fromkeys(years, verdict)
+    return verdicts
+
+
+def _parsed(text: str) -> tuple[list[str], range, str]:
+    """The quantities, the years and the verdict."""
+    form = _FORM.fullmatch(text)
+    quantity, first, last, verdict = form.groups() if form else (None,) * 4
+    quantities = [
+        name
+        for name, verdicts in _VERDICTS.items()
+        if quantity in (None, name) and verdict in verdicts
+    ]
+    years = range(int(first), int(last or first) + 1) if first else range(10_000)
+    if not quantities or not years or not (first or verdict == "sound"):
+        raise InputError(
+            f"{text!r} is not a treatment. Write it as births:2018=error, deaths:2020-2022=shock, "
+            "population:2011=break, 2018=sound or ages=sound."
+        )
+    return quantities, years, str(verdict)

@@ -32,7 +32,7 @@ from popmodel.observed.history import base_population
 from popmodel.observed.history import base_years as usable_base_years
 from popmodel.observed.review import first_checks, last_past_year
 from popmodel.sources import Dataset, joint_credit, load_countries
-from popmodel.sources.treatments import Treatments
+from popmodel.sources.load import Treatments
 from poptables.countries import distinct_labels, is_country
 from poptables.files import DataPaths
 

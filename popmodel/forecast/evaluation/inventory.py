@@ -28,8 +28,7 @@ from popmodel.sources import Country, Dataset
 from popmodel.sources.as_read import as_read
 from popmodel.sources.assemble import NoCompleteYear
 from popmodel.sources.dataset import label
-from popmodel.sources.load import assemble_own
-from popmodel.sources.treatments import Treatments, treated
+from popmodel.sources.load import Treatments, assemble_own, treated
 from poptables.countries import distinct_labels
 from poptables.files import DataPaths, as_sources, find_tables, layout_draft
 from poptables.formats.cross.refusals import without_the_offer

@@ -12,8 +12,7 @@ from popmodel.forecast.regions.sums import check_reference_dates, difference_of,
 from popmodel.observed.counts import summed
 from popmodel.observed.history import base_years
 from popmodel.sources import Country, Dataset, bundled_countries, load_countries
-from popmodel.sources.load import assemble_own, changed_areas, find_parent
-from popmodel.sources.treatments import Treatments, treated
+from popmodel.sources.load import Treatments, assemble_own, changed_areas, find_parent, treated
 from poptables.countries import choose_country, distinct_labels, identify, is_country
 from poptables.files import DataPaths, as_sources, find_tables
 from poptables.reading.words import is_total

@@ -9,7 +9,7 @@ from places import make_place
 from popmodel import InputError, load_data
 from popmodel.forecast import life_expectancy_interval, load_regions
 from popmodel.observed.counts import is_modelled, too_few_deaths
-from popmodel.sources.series import joint_origin
+from poptables.table import joint_origin
 
 UN = "United Nations, World Population Prospects 2024"
 

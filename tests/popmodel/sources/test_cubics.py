@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 
-from popmodel.sources.single_ages import hermite, monotone_curve, spline_slopes
+from popmodel.sources.graduation import hermite, monotone_curve, spline_slopes
 
 
 @pytest.mark.parametrize("count", [2, 3, 4, 5, 22])

@@ -10,7 +10,7 @@ from made_up import closed_at, deaths
 
 from popmodel import InputError, load_data
 from popmodel.sources import Origin, joint_credit
-from popmodel.sources.caching import cached_by_content
+from popmodel.sources.dataset import cached_by_content
 
 
 @pytest.fixture
