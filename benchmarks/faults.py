@@ -91,14 +91,13 @@ TESTS_OF = {
         f"{FORECAST}/evaluation/test_*_terms.py"
     ),
     f"{FORECAST}/regions/forward.py {FORECAST}/regions/sharing.py {FORECAST}/regions/model.py": (
-        f"{FORECAST}/regions/test_*_terms.py {FORECAST}/regions/test_adding_up.py"
+        f"{FORECAST}/regions/test_*_terms.py {FORECAST}/regions/test_adding_up.py "
+        f"{FORECAST}/regions/test_trading.py"
     ),
     f"{FORECAST}/regions/control.py": f"{FORECAST}/regions/test_adding_up.py",
     f"{FORECAST}/regions/levels.py": f"{FORECAST}/regions/test_levels.py",
-    f"{FORECAST}/regions/learning.py {CALIBRATED}/hindcasts.py": (
-        f"{FORECAST}/regions/test_trading.py"
-    ),
-    f"{FORECAST}/regions/places.py {FORECAST}/regions/sums.py": (
+    f"{CALIBRATED}/hindcasts.py": f"{FORECAST}/regions/test_trading.py",
+    f"{FORECAST}/regions/places.py": (
         f"{FORECAST}/regions/test_*_terms.py {FORECAST}/regions/test_choice_of_regions.py"
     ),
     f"{FORMATS}/hmd*.py": f"{FORMATS}/test_hmd.py {FORMATS}/test_formats.py",

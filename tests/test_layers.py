@@ -32,7 +32,7 @@ ORDER = {
         *["_plotting", "_provenance", "_running", "_checks", "_types", "errors"],
     ],
     "popmodel.forecast": [
-        *["run", "saving", "netcdf", "evaluation", "variants", "official", "regions", "simulation"],
+        *["run", "saving", "evaluation", "variants", "official", "regions", "simulation"],
         *["measures", "models"],
     ],
     # The half that applies a layout knows nothing of the half that guesses one.

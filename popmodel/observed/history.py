@@ -11,11 +11,7 @@ from popmodel._running import one_blas_thread
 from popmodel._types import MAX_AGE, Array
 from popmodel.curves.series import FEWEST_OBSERVATIONS
 from popmodel.errors import InputError, spans
-from popmodel.observed.counts import (
-    as_known_in,
-    last_known_year,
-    mortality_years,
-)
+from popmodel.observed.counts import as_known_in, last_known_year, mortality_years
 from popmodel.observed.findings import Finding
 from popmodel.observed.mortality import open_up_old_ages, spread_by_law
 from popmodel.observed.review import Review, first_checks, last_past_year, review

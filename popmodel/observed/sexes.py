@@ -1,19 +1,20 @@
 """Counts of one sex, of both together, or from a later age, in the form that fits expect."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
-import xarray as xr
 
 from popmodel._checks import sex_index
 from popmodel._types import MAX_AGE, SEXES, Array
 from popmodel.observed.counts import deaths_and_exposure, too_few_deaths
 from popmodel.observed.mortality import spread_open_group
-from popmodel.observed.standards import AGES, standards_for
+from popmodel.observed.standards import standards_for
 from popmodel.rates import CompletedRates
 from popmodel.rates.life_tables import mid_year_survivors
 from popmodel.sources import Dataset
-from popmodel.sources.dataset import BOTH, cached_by_content, read_only_dataset
+from popmodel.sources.assemble import as_arrays
+from popmodel.sources.dataset import BOTH, cached_by_content
 from popmodel.sources.single_ages import close_at
 
 _NO_WEIGHT = 1e-9  # of a sex that is there only to fill its row
@@ -51,32 +52,22 @@ def with_both_sexes(dataset: Dataset, year: int, sex: str) -> Dataset:
 @cached_by_content(maxsize=8)
 def _stand_in(dataset: Dataset, sexes: tuple[str, str], sparse: bool) -> Dataset:
     """A dataset whose two rows hold these sexes' counts."""
-    years = sorted(
-        set(dataset.arrays["year"].values.tolist()).union(
-            *(each.by_year for each in dataset.partial.values())
-        )
-    )
+    years = set(dataset._grid("year").tolist())
+    years.update(*(each.by_year for each in dataset.partial.values()))
     of_deaths, of_living = _shares(dataset, sexes, sparse)
-    coords = {"year": years, "sex": list(SEXES), "age": AGES}
-    arrays = xr.Dataset(coords=coords)
-    for quantity, shares in (
-        ("deaths", of_deaths),
-        ("exposure", of_living),
-        ("population", of_living),
-    ):
-        grid = np.full((len(years), len(SEXES), MAX_AGE + 1), np.nan)
-        for by_sex, year in zip(grid, years, strict=True):
-            rows = [dataset.by_age(quantity, year, sex) for sex in sexes]
-            given = [row for row in rows if row is not None]
-            if len(given) < len(rows):
-                continue
-            open_age = min(map(len, given)) - 1
-            for target, row, sex, share in zip(by_sex, given, sexes, shares, strict=True):
-                row = np.nan_to_num(row)
-                row[: first_counted_age(dataset, year, sex) or 0] = 0
-                target[: open_age + 1] = close_at(row, open_age) * share[: open_age + 1]
-        arrays[quantity] = (tuple(coords), grid)
-    return read_only_dataset(replace(dataset, arrays=arrays, partial={}))
+    shares = {"deaths": of_deaths, "exposure": of_living, "population": of_living}
+    by_quantity: dict[str, dict[int, Array]] = {quantity: {} for quantity in shares}
+    for quantity, year in product(shares, years):
+        rows = [dataset.by_age(quantity, year, sex) for sex in sexes]
+        given = [np.nan_to_num(row) for row in rows if row is not None]
+        if len(given) < len(rows):
+            continue
+        for row, sex in zip(given, sexes, strict=True):
+            row[: first_counted_age(dataset, year, sex) or 0] = 0
+        open_age = min(map(len, given)) - 1
+        counts = np.array([close_at(row, open_age) for row in given])
+        by_quantity[quantity][year] = counts * shares[quantity][:, : open_age + 1]
+    return replace(dataset, arrays=as_arrays(by_quantity), partial={})
 
 
 def _shares(dataset: Dataset, sexes: tuple[str, str], sparse: bool) -> Shares:

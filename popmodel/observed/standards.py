@@ -9,11 +9,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from popmodel._types import FEMALE, MAX_AGE, SEXES, Array
-from popmodel.observed.counts import (
-    growth_of_open_group,
-    neighbours,
-    pooled_deaths,
-)
+from popmodel.observed.counts import growth_of_open_group, neighbours, pooled_deaths
 from popmodel.rates.life_tables import mid_year_survivors
 from popmodel.rates.relational import Schedule, shrink_rates, smooth_correlation
 from popmodel.sources import Country, Dataset, bundled_countries

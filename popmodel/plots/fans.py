@@ -1,7 +1,8 @@
-"""Fan charts: a median, with bands that widen as the future recedes; for one place, or for many."""
+"""Fan charts: a median in bands that widen with the years; for a place, regions or variants."""
 
 import math
 import textwrap
+from itertools import cycle
 
 import matplotlib as mpl
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from popmodel.forecast import Forecast, RegionalForecast
+from popmodel.forecast import Forecast, RegionalForecast, Variants
 from popmodel.forecast.measures.chosen import check_measure
 from popmodel.forecast.measures.usual import OF_RATES
 from popmodel.forecast.simulation.summaries import summarise
@@ -25,8 +26,10 @@ from popmodel.plots.style import (
     VERMILION,
     axes_or_new,
     label_years,
+    new_figure,
     people_unit,
     plain,
+    shortened,
 )
 
 _YEARS_OF_HISTORY = 30
@@ -52,7 +55,6 @@ _OTHER_UNITS = {
 }
 
 _MOST_REGIONS = 47  # with the whole, they fill eight rows of six
-_LONGEST_NAME = 28
 _YEARS_IN_A_PANEL = 20  # of history
 _PANEL_WIDTH, _PANEL_HEIGHT = 2.3, 1.55  # inches
 
@@ -192,16 +194,14 @@ def region_fans(
     rows = math.ceil(len(shown) / columns)
 
     with mpl.rc_context(STYLE):
-        if figure is None:
-            import matplotlib.pyplot as plt
-
-            figure = plt.figure()
+        figure = figure or new_figure()
         figure.set_size_inches(columns * _PANEL_WIDTH, rows * _PANEL_HEIGHT + 0.7)
         places = forecast.places
         for k, name in enumerate(shown):
             ax = figure.add_subplot(rows, columns, k + 1)
             _panel(places[name], measure, ax, color=BLUE if name in forecast.regions else VERMILION)
-            ax.set_title(_short(name), fontsize="small")
+            on_one_line = " ".join(name.split())
+            ax.set_title(plain(shortened(on_one_line)), fontsize="small")
 
         level = forecast.whole.level
         bands = f"50% and {level:g}% intervals" if level > 50 else f"{level:g}% interval"
@@ -229,7 +229,28 @@ def _panel(forecast: Forecast, measure: str, ax: Axes, color: str) -> None:
     ax.tick_params(labelsize="x-small")
 
 
-def _short(name: str) -> str:
-    """A name on one line, which cannot squeeze its panel."""
-    name = " ".join(name.split())
-    return plain(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}...")
+def variant_fans(variants: Variants, measure: str = "total", figure: Figure | None = None) -> Axes:
+    """On the left each variant's median in the baseline's fan. On the right, less the baseline."""
+    figure = figure or new_figure()
+    figure.set_size_inches(7.6, 3.8)
+    levels, gaps = figure.subplots(1, 2)
+    baseline = variants._whole
+    years, level = baseline.years, baseline.level
+    unit, label = unit_and_label(baseline, measure)
+    usual = baseline.draws[measure] / unit
+    fan(years, usual, levels, level=level, label=" baseline")
+    styles = cycle(STYLE["axes.prop_cycle"][1:])
+    for (name, variant), style in zip(variants.variants.items(), styles, strict=False):
+        draws = variant._whole.draws[measure] / unit
+        # The space keeps matplotlib from hiding a name that starts with an underscore.
+        levels.plot(years, summarise(draws, level)["median"], label=plain(f" {name}"), **style)
+        gap = summarise(draws - usual, level)
+        gaps.fill_between(years, gap["lower"], gap["upper"], color=style["color"], alpha=0.2, lw=0)
+        gaps.plot(years, gap["median"], **style)
+    gaps.axhline(0, color=INK, linewidth=0.6, linestyle="-")
+    levels.set(ylabel=label, title=f"Medians, and the baseline's {level:g}% interval")
+    gaps.set(title=f"Less the baseline, with {level:g}% intervals")
+    label_years(gaps)
+    levels.legend()
+    make_legible(levels)
+    return levels

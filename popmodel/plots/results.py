@@ -15,7 +15,7 @@ from popmodel._types import MAX_AGE, SEXES
 from popmodel.errors import InputError
 from popmodel.forecast import Backtest, Forecast, Projection
 from popmodel.forecast.evaluation.scores import measure_in_words
-from popmodel.plots.fans import fan_chart, region_fans
+from popmodel.plots.fans import fan_chart, region_fans, variant_fans
 from popmodel.plots.fonts import make_legible
 from popmodel.plots.style import (
     BLUE,
@@ -26,13 +26,12 @@ from popmodel.plots.style import (
     label_years,
     people_unit,
     plain,
+    shortened,
 )
-from popmodel.plots.variants import variant_fans
 from popmodel.sources import bundled_countries
 
 _GROUP_WIDTH = 0.85  # of the space between two horizons
 _MOST_NAMED_CASES = 15
-_LONGEST_NAME = 28
 
 
 def pyramid(forecast: Forecast, year: int | None = None, ax: Axes | None = None) -> Axes:
@@ -140,9 +139,7 @@ def _name_cases(cases: pd.DataFrame, ax: Axes) -> None:
     known = set(cases["country"]) <= set(countries)
     for code, base_year in zip(cases["country"], cases["base_year"], strict=True):
         place = countries[code] if known else code
-        if len(place) > _LONGEST_NAME:  # or it would squeeze the axes
-            place = f"{place[: _LONGEST_NAME - 3]}..."
-        names.append(plain(f"{place} {base_year}"))
+        names.append(plain(f"{shortened(place)} {base_year}"))
     ax.xaxis.remove_overlapping_locs = False  # a case may stand on its horizon's own tick
     ax.set_xticks(cases["position"], names, minor=True, rotation=90, fontsize="x-small")
     ax.xaxis.set_tick_params("minor", bottom=False, labelbottom=False, labeltop=True)

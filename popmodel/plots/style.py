@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib as mpl
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 # From Okabe and Ito's palette.
@@ -15,6 +16,8 @@ PURPLE = "#CC79A7"
 ORANGE = "#E69F00"
 SKY = "#56B4E9"
 INK = "#222222"
+
+_LONGEST_NAME = 28
 
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(
@@ -46,14 +49,19 @@ def use_style() -> None:
     mpl.rcParams.update(STYLE)
 
 
+def new_figure() -> Figure:
+    """One that pyplot will show. It is imported only now, since a saved figure does not need it."""
+    import matplotlib.pyplot as plt
+
+    return plt.figure()
+
+
 def axes_or_new(ax: Axes | None) -> Axes:
     """The Axes given, or those of a new figure in the book's style."""
     if ax is not None:
         return ax
-    import matplotlib.pyplot as plt
-
     with mpl.rc_context(STYLE):
-        return plt.subplots()[1]
+        return new_figure().subplots()
 
 
 def label_years(ax: Axes) -> None:
@@ -133,6 +141,11 @@ def plain_log_ticks(ax: Axes) -> Axes:
             axis.set_major_formatter("{x:,.10g}")
             axis.set_minor_formatter(NullFormatter())
     return ax
+
+
+def shortened(name: str) -> str:
+    """A place's name, cut so that it cannot squeeze the axes."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
 
 
 def plain(text: str) -> str:

@@ -15,12 +15,7 @@ from xarray.indexes import PandasIndex
 from popmodel._types import FEMALE, MAX_AGE, SEXES, Array
 from popmodel.errors import InputError, spans
 from popmodel.sources import single_ages
-from popmodel.sources.dataset import (
-    BOTH,
-    Dataset,
-    Partial,
-    counts_of,
-)
+from popmodel.sources.dataset import BOTH, Dataset, Partial, counts_of
 from popmodel.sources.series import FROM_BIRTHS, Chooser, Series, unused_notes
 from popmodel.sources.single_ages import Gap, Single, close_at
 from poptables.countries import Country

@@ -5,12 +5,13 @@ import gzip
 import hashlib
 import io
 import re
+import tomllib
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import AnyStr
+from typing import Any, AnyStr
 
 from poptables.errors import InputError
 from poptables.table import Origin, UnusableFile
@@ -84,6 +85,14 @@ def open_file(path: Path) -> UserFile:
         return unpack(path, path.read_bytes())
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error}.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The content of a user's TOML file."""
+    try:
+        return tomllib.loads(open_file(path).text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not a TOML file of 'key = value' lines: {error}.") from None
 
 
 def unpack(path: Path, stored: bytes) -> UserFile:

@@ -12,7 +12,6 @@ from popmodel._running import one_blas_thread
 from popmodel._types import FEMALE, SEXES, Array
 from popmodel.branching.residual import NO_MIGRATION_FROM
 from popmodel.errors import InputError, spans
-from popmodel.forecast.models.thesis import AGES, FERTILE_AGES
 from popmodel.forecast.official.scenarios import Scenario, ScenarioLike, load_scenario
 from popmodel.observed.borrowing import at_all_ages, borrowed_fertility, borrowed_mortality
 from popmodel.observed.counts import (
@@ -25,6 +24,7 @@ from popmodel.observed.counts import (
 )
 from popmodel.observed.migration import FLOWS, at_every_age, migration_history, recorded_years
 from popmodel.observed.mortality import open_up_old_ages, pooled_mortality
+from popmodel.observed.standards import AGES, FERTILE_AGES
 from popmodel.rates import life_table, rogers_castro
 from popmodel.rates.migration import to_age_at_move
 from popmodel.sources import Dataset

@@ -8,23 +8,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from popmodel._checks import sex_index, whole_number
 from popmodel._plotting import draw
 from popmodel._running import one_blas_thread
-from popmodel._types import SEXES, Array
+from popmodel._types import SEXES, Array, Seed
 from popmodel.branching import Transition, advance
+from popmodel.curves import AR1
 from popmodel.errors import InputError, spans
-from popmodel.forecast.official.known import ScenarioRates
+from popmodel.forecast.models.base import LONGEST_HORIZON, FittedModel
+from popmodel.forecast.models.calibrated.movers import broad_age_masks
 from popmodel.forecast.official.profiles import Profiles, converge, pooled_profiles, target_profiles
 from popmodel.forecast.official.scenarios import Scenario, ScenarioLike, load_scenario
 from popmodel.forecast.regions.control import controlled_migrants
-from popmodel.forecast.regions.sums import sum_of
+from popmodel.forecast.regions.places import sum_of
 from popmodel.forecast.simulation.course import Course, steered_rates
-from popmodel.forecast.simulation.driver import LONGEST_HORIZON
 from popmodel.forecast.simulation.knowledge import notes_on_knowledge, warnings_given_totals
 from popmodel.forecast.simulation.ledger import Ledger
-from popmodel.forecast.simulation.steering import steer_by_totals
+from popmodel.forecast.simulation.steering import migrants_profile, steer_by_totals
 from popmodel.forecast.simulation.totals import Totals, TotalsLike, read_totals
 from popmodel.observed.counts import as_known_in, last_known_year, mortality_years
 from popmodel.observed.history import base_population, checked_up_to, findings_since, latest_past
@@ -42,6 +44,11 @@ FIRST_ROWS = {
 }
 _GROUP_STARTS = np.arange(0, 101, 5)
 _PEOPLE = "{:,.0f}".format
+
+# The size of a usual year's change: in log rates, and in the net migration rate.
+_FERTILITY, _MORTALITY, _MIGRATION = 0.04, 0.03, 0.002
+
+_log = logging.getLogger("popmodel")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -221,6 +228,59 @@ def project(
     )
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class _ScenarioRates(FittedModel):
+    """A scenario's rates, by step, with departures that fade at the scenario's own half-lives.
+
+    The method has no uncertainty of its own by which to learn from totals. With this they set
+    where the rates start from, and the targets stay as they were. Only the first ``unsure_years``
+    have shocks, since later ones would only blur what the totals teach.
+    """
+
+    sources = ("fertility", "mortality", "migration")
+
+    scenario: Scenario
+    unsure_years: int
+    mortality: Array
+    fertility: Array
+    migration: Array
+
+    def death_rates(self, years: ArrayLike, paths: int | None = None, seed: Seed = None) -> Array:
+        ahead = np.asarray(years) - self.base_year
+        level = self._departures(ahead, _MORTALITY, self.scenario.mortality_half_life, paths, seed)
+        return self.mortality.take(ahead, 0, mode="clip")[:, None] * np.exp(level)[..., None, None]
+
+    def fertility_rates(
+        self, years: ArrayLike, paths: int | None = None, seed: Seed = None
+    ) -> Array:
+        ahead = np.asarray(years) - self.base_year
+        level = self._departures(ahead, _FERTILITY, self.scenario.fertility_half_life, paths, seed)
+        return self.fertility.take(ahead, 0, mode="clip")[:, None] * np.exp(level)[..., None]
+
+    def migration_rates(self, horizon: int, paths: int | None = None, seed: Seed = None) -> Array:
+        ahead = np.arange(horizon)
+        rng = np.random.default_rng(seed)
+        rates = self.migration.take(ahead, 0, mode="clip")[:, None]
+        for shape in (migrants_profile(self), *broad_age_masks()):
+            level = self._departures(
+                ahead, _MIGRATION, self.scenario.migration_half_life, paths, rng
+            )
+            rates = rates + level[..., None, None] * shape
+        return rates
+
+    def _departures(
+        self, ahead: Array, size: float, half_life: float, paths: int | None, seed: Seed
+    ) -> Array:
+        """By year and path: an autoregression, and as much again of noise that passes."""
+        if not paths:
+            return np.zeros((len(ahead), 1))
+        draws = np.random.default_rng(seed).standard_normal((ahead.max() + 1, 2, paths))
+        draws[max(self.unsure_years, 0) :] = 0
+        shocks, noise = draws.swapaxes(0, 1)
+        lasting = AR1(0, 0.5 ** (1 / half_life), size, last=0).run(shocks)
+        return (lasting + size * noise)[ahead]
+
+
 def _given(
     totals: Totals,
     dataset: Dataset,
@@ -233,11 +293,11 @@ def _given(
     by_step = [(each.mortality, each.fertility, _net_migration(each)) for each in profiles]
     rates = map(np.array, zip(*by_step, strict=True))
     years = max(each.year for each in totals.cells) - base_year + 1
-    model = ScenarioRates(dataset, base_year, people, dataset.sex_ratio(), scenario, years, *rates)
+    model = _ScenarioRates(dataset, base_year, people, dataset.sex_ratio(), scenario, years, *rates)
     _, steering = steer_by_totals([model], totals, len(profiles))
     said = *notes_on_knowledge(model, steering, 0), *warnings_given_totals(model, steering, 0)
     for sentence in said:
-        logging.getLogger("popmodel").warning("%s: %s", dataset.country.name, sentence)
+        _log.warning("%s: %s", dataset.country.name, sentence)
     learned, course = steered_rates(model, steering, len(profiles), slice(0, 1), {})
     vital = zip(profiles, learned.mortality[:, 0], learned.fertility[:, 0], strict=False)
     return tuple(replace(each, mortality=m, fertility=f) for each, m, f in vital), course
@@ -248,7 +308,7 @@ def _checked(dataset: Dataset, base_year: int, pooled_years: int) -> Dataset:
     checked = checked_up_to(dataset, base_year)
     found = findings_since(checked, dataset, base_year, base_year - pooled_years)
     for sentence in chain(*remarks(found, unmended=["shock"])):
-        logging.getLogger("popmodel").warning("%s: %s", dataset.country.name, sentence)
+        _log.warning("%s: %s", dataset.country.name, sentence)
     return checked.mended
 
 
@@ -368,9 +428,7 @@ def _districts_totals(
         cell.country or "the whole" for cell in set(given.cells).difference(*(x.cells for x in own))
     }
     if unused:
-        logging.getLogger("popmodel").warning(
-            "Not used: the totals for %s.", ", ".join(sorted(unused))
-        )
+        _log.warning("Not used: the totals for %s.", ", ".join(sorted(unused)))
     return [each if each.cells else None for each in own]
 
 

@@ -1,7 +1,6 @@
 """Scenarios for the cohort-component method, and the small files that hold them."""
 
 import os
-import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from typing import Any
 from popmodel._checks import whole_number
 from popmodel.errors import InputError, did_you_mean
 from poptables.folders import BUNDLE
-from poptables.reading.text import open_file
+from poptables.reading.text import read_toml
 
 VARIANTS = ("target", "acceleration", "slowdown")
 _FORMAT_VERSION = 1
@@ -174,11 +173,7 @@ def _variant(name: str) -> Path:
 
 def _read(path: Path) -> dict[str, Any]:
     """A file's values by their dotted keys, each of which must be known."""
-    try:
-        tables = tomllib.loads(open_file(path).text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not a TOML file of 'key = value' lines: {error}.") from None
-    values = dict(_flatten(tables))
+    values = dict(_flatten(read_toml(path)))
     version = values.pop("format_version", _FORMAT_VERSION)
     if version != _FORMAT_VERSION:
         raise InputError(

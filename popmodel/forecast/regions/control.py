@@ -32,9 +32,10 @@ def _of_places(values: Array) -> Array:
 
 
 def shared(own: Array, centre: Array, sharing: Sharing) -> Array:
-    """Each place's ``centre`` plus its shock, as in :meth:`Sharing.shocks`.
+    """Each place's ``centre`` plus its shock. The regions' shocks average to the whole's.
 
-    The independent shocks, ``own``, are by place, cell and path, as they were drawn.
+    The independent shocks, ``own``, are by place, cell and path, as they were drawn. A region keeps
+    sqrt(1 - rho) of its own, and adds its loading times what the mean of those lacks.
     """
     cells = centre.shape[1:]
     kept = contiguous(np.broadcast_to(np.sqrt(1 - sharing.correlation), cells).ravel())

@@ -19,24 +19,14 @@ from popmodel.forecast.measures.chosen import (
     read_measures,
 )
 from popmodel.forecast.measures.record import PathRecord, Rows
-from popmodel.forecast.measures.usual import (
-    WORKING_AGES,
-    AgeGroup,
-    reported_groups,
-)
+from popmodel.forecast.measures.usual import WORKING_AGES, AgeGroup, reported_groups
 from popmodel.forecast.regions import control
 from popmodel.forecast.regions.model import CLOSED, RegionalModel
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.regions.sharing import as_rates, central_path, on_shock_scale
 from popmodel.forecast.simulation.course import Course
 from popmodel.forecast.simulation.driver import Assumption, PyramidYears, Run, drive
-from popmodel.forecast.simulation.rates import (
-    Rates,
-    Streams,
-    chunks,
-    draw_rates,
-    fixed_arrivals,
-)
+from popmodel.forecast.simulation.rates import Rates, Streams, chunks, draw_rates, fixed_arrivals
 from popmodel.forecast.simulation.steering import Steering, steer_by_totals
 from popmodel.forecast.simulation.totals import TotalsLike
 from poptables.table import JULY

@@ -1,6 +1,6 @@
-"""A model for each region, one for their whole, and the sharing that ties them together."""
+"""A model for each region and one for their whole, tied by shared priors, movers and shocks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -12,20 +12,26 @@ from popmodel._running import in_jobs, one_blas_thread
 from popmodel._types import FEMALE, MAX_AGE, Array
 from popmodel.errors import InputError, spans
 from popmodel.forecast.models.base import USUAL_HORIZON, FittedModel
+from popmodel.forecast.models.calibrated.migration import recent_periods
 from popmodel.forecast.models.calibrated.model import CalibratedModel
+from popmodel.forecast.models.calibrated.movers import with_arrivals
 from popmodel.forecast.models.calibrated.priors import Calibration
 from popmodel.forecast.models.fit import Model, checked_model, fit_model
 from popmodel.forecast.models.thesis import ThesisModel
-from popmodel.forecast.regions.learning import with_a_pool, with_shared_priors
 from popmodel.forecast.regions.places import Regions
 from popmodel.forecast.regions.sharing import Sharing, fit_sharing, shock_sizes
 from popmodel.forecast.simulation.driver import expected_population
 from popmodel.forecast.simulation.rates import draw_rates
 from popmodel.observed.history import base_population, choose_base_year, latest_past
+from popmodel.observed.migration import recorded_arrivals
 from popmodel.sources import Dataset
 
 CLOSED = "closed"  # as ``migration``: people move between the regions, and nobody in or out
 _WORTH_A_NOTE = 0.02  # the gap between the regions and the whole, before control
+
+_LIKE_IN_SIZE = np.log(10)  # the standard deviation of the kernel
+# A university takes its share of a cohort. Those who retire to the coast are as many as its houses.
+_POOLED_BELOW = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,7 +159,7 @@ def fit_regions(
     calibrated = [each for each in parts.values() if isinstance(each, CalibratedModel)]
     pool = np.zeros(whole.population.shape)
     if len(calibrated) == len(parts):
-        calibrated, pool = with_a_pool(with_shared_priors(calibrated))
+        calibrated, pool = _with_a_pool(_with_shared_priors(calibrated))
         parts = dict(zip(parts, calibrated, strict=True))
 
     def as_sum(place: FittedModel, names: Iterable[str]) -> FittedModel:
@@ -181,6 +187,42 @@ def fit_regions(
         _closed=closed,
         _pool=pool,
     )
+
+
+def _with_shared_priors(regions: Sequence[CalibratedModel]) -> list[CalibratedModel]:
+    """Each region adds the others' hindcasts to its own, the more the nearer they are in size."""
+    learners = {x: x.migration.learner.evidence for x in regions if x.migration.learner}
+    if not learners:
+        return list(regions)
+    sizes = np.log([max(each.population.sum(), 1) for each in learners])
+    weights = np.exp(-(((sizes[:, None] - sizes) / _LIKE_IN_SIZE) ** 2) / 2)
+    evidence = np.array(list(learners.values()))
+    pooled = dict(zip(learners, np.tensordot(weights, evidence, 1), strict=True))
+    return [x._with(migration=x.migration.given(pooled[x])) if x in pooled else x for x in regions]
+
+
+def _with_a_pool(regions: Sequence[CalibratedModel]) -> tuple[list[CalibratedModel], Array]:
+    """The regions, and by sex and age the usual survivors from whom their arrivals came, or 0.
+
+    Where only net migration is known, it is the young whose fixed arrivals follow that pool.
+    Where every region has recorded flows, all its arrivals do, and its departures are rates.
+    """
+    usual = [x.migration.movers.usual_survivors for x in regions]
+    known = [each for each in usual if each is not None]
+    if len(known) < len(usual):
+        return list(regions), np.zeros(regions[0].population.shape)
+    pool = np.sum(known, axis=0)
+    if all(each.migration.history.method == "recorded" for each in regions):
+        return list(map(_with_recorded_arrivals, regions)), pool
+    pool[:, _POOLED_BELOW:] = 0
+    return list(regions), pool
+
+
+def _with_recorded_arrivals(region: CalibratedModel) -> CalibratedModel:
+    periods = recent_periods(region.migration.history, region.calibration.pattern_years)
+    arrivals = [recorded_arrivals(region.dataset, year) for year, _ in periods]
+    movers = with_arrivals(region.migration.movers, arrivals, max(region.population.sum(), 1))
+    return region._with(migration=replace(region.migration, movers=movers))
 
 
 def _with_migration_of(model: FittedModel, fit: _Fit) -> _Fit:

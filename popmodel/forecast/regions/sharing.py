@@ -1,4 +1,4 @@
-"""How far the regions' shocks are shared, and shocks that share that much.
+"""How far the regions' shocks are shared.
 
 A shock is a path's departure from the central path, at one sex and age: in the logarithm of a
 death rate, the square root of a fertility rate, or a net migration rate.
@@ -82,12 +82,6 @@ class Sharing:
     correlation: Array
     weights: Array
     loadings: Array
-
-    def shocks(self, own: Array, whole: Array) -> Array:
-        """Independent shocks, by region and path, made into ones whose mean is the whole's."""
-        own_part = np.sqrt(1 - self.correlation) * own
-        mean = (self.weights[:, None] * own_part).sum(axis=0)
-        return own_part + self.loadings[:, None] * (whole - mean)
 
 
 def fit_sharing(sizes: Sequence[Array], people: Sequence[Array], whole_size: Array) -> Sharing:

@@ -1,7 +1,6 @@
 """A variant: what a user supposes, and the small TOML file that holds it."""
 
 import os
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from numbers import Real
@@ -17,7 +16,7 @@ from poptables.folders import BUNDLE
 from poptables.formats.weights import read_weights
 from poptables.reading.hints import exists
 from poptables.reading.labels import read_label
-from poptables.reading.text import open_file
+from poptables.reading.text import read_toml
 from poptables.table import ALL_AGES
 
 BASELINE = "baseline"
@@ -112,10 +111,7 @@ def _variant(given: object) -> Variant:
     if isinstance(given, Mapping):
         return _checked(given, "variant", "The variant", Path())
     path = _find(given)
-    try:
-        content = tomllib.loads(open_file(path).text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not a TOML file of 'key = value' lines: {error}.") from None
+    content = read_toml(path)
     if is_scenario(content):
         return _variant(load_scenario(path))
     return _checked(content, path.stem, str(path), path.parent)

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 import popmodel
 from popmodel import InputError, simulate
 from popmodel.cli import main
-from popmodel.forecast import AgeGroup, FittedModel, netcdf, simulate_variants
+from popmodel.forecast import AgeGroup, FittedModel, saving, simulate_variants
 from popmodel.forecast.measures.chosen import named
 from popmodel.rates import cohort_rates, life_table
 
@@ -251,7 +251,7 @@ def test_a_backtest_scores_chosen_measures_against_the_counts(bulgaria, rates):
 
 @pytest.mark.slow
 def test_the_paths_on_disk_are_those_in_memory(model, tmp_path, monkeypatch):
-    monkeypatch.setattr(netcdf, "_BYTES_AT_ONCE", 70_000)  # so that several batches are joined
+    monkeypatch.setattr(saving, "_BYTES_AT_ONCE", 70_000)  # so that several batches are joined
     forecast = simulate(model, measures=["85+", "retirement_age_1/3"], **SMALL)
     popmodel.save_forecast(forecast, tmp_path, netcdf=True)
     with xr.open_dataset(tmp_path / "paths.nc") as paths:

@@ -138,13 +138,20 @@ def test_the_compiled_moves_are_the_readable_ones_and_round_without_bias(seed):
     assert abs(after.mean(axis=1) - expected[:, 0]).max() < 5 * 0.5 / np.sqrt(300)
 
 
+def shared_shocks(sharing, own, whole):
+    """Independent shocks, by region and path, made into ones whose mean is the whole's."""
+    own_part = np.sqrt(1 - sharing.correlation) * own
+    mean = (sharing.weights[:, None] * own_part).sum(axis=0)
+    return own_part + sharing.loadings[:, None] * (whole - mean)
+
+
 @pytest.mark.parametrize("whole_size", [0, 1, 5])
 def test_the_compiled_sharing_is_the_readable_one(whole_size):
     rng = np.random.default_rng(0)
     sharing = fit_sharing(1 + rng.random((3, 111)), rng.random((3, 111)), np.full(111, whole_size))
     own, centre = rng.normal(size=(4, 7, 111)).astype(np.float32), rng.normal(size=(4, 111))
     found = control.shared(own.swapaxes(1, 2).copy(), centre, sharing) - centre[:, None]
-    np.testing.assert_allclose(found, [own[0], *sharing.shocks(own[1:], own[0])], atol=1e-6)
+    np.testing.assert_allclose(found, [own[0], *shared_shocks(sharing, own[1:], own[0])], atol=1e-6)
 
 
 @pytest.mark.parametrize("regions", [2, 5])
@@ -152,7 +159,7 @@ def test_regions_of_a_whole_without_shocks_keep_their_own_and_oppose_one_another
     sharing = fit_sharing(np.full(regions, 2.0), np.full(regions, 50), np.array(0.0))
     assert sharing.correlation == pytest.approx(-1 / (regions - 1))
     own = np.random.default_rng(0).normal(0, 2, (regions, 100_000))
-    shocks = sharing.shocks(own, np.zeros(100_000))
+    shocks = shared_shocks(sharing, own, np.zeros(100_000))
     np.testing.assert_allclose(shocks.std(axis=1), 2, rtol=0.01)
     assert np.corrcoef(shocks)[0, 1] == pytest.approx(-1 / (regions - 1), abs=0.01)
 
@@ -167,7 +174,7 @@ def test_sharing_recovers_a_known_covariance():
 
     rng = np.random.default_rng(0)
     whole = rng.normal(0, np.sqrt(variance), 100_000)
-    shocks = sharing.shocks(sizes[:, None] * rng.standard_normal((3, 100_000)), whole)
+    shocks = shared_shocks(sharing, sizes[:, None] * rng.standard_normal((3, 100_000)), whole)
     np.testing.assert_allclose(weights @ shocks, whole, atol=1e-9)
     np.testing.assert_allclose(np.cov(shocks), covariance, rtol=0.05, atol=0.08)
 
