@@ -11,6 +11,7 @@ from popmodel._types import Array
 from popmodel.errors import InputError
 from popmodel.forecast import Forecast, base_years, fit_model, simulate
 from popmodel.forecast.models.base import USUAL_HORIZON, longest_tested
+from popmodel.forecast.simulation.driver import simulate_in_pairs
 from popmodel.forecast.simulation.knowledge import (
     in_words,
     is_stale,
@@ -131,15 +132,8 @@ def _as_of_today(
     sentences = []
     if known := chapter_totals(forecast.model.dataset, totals):
         summaries["without_totals"] = summaries["calibrated"] | {"pyramids": None}
-        options: dict[str, Any] = {
-            "paths": len(forecast.draws["total"]),
-            "seed": forecast.seed,
-            "workers": 1,
-        }
-        horizon = len(forecast.years) - 1
-        forecast = simulate(
-            forecast.model, horizon=horizon, pyramid_years=forecast.years, totals=known, **options
-        )
+        size = len(forecast.years) - 1, len(forecast.draws["total"])
+        forecast = simulate_in_pairs(forecast.model, *size, forecast.seed, "all", known)
         summaries["calibrated"] = _summary(forecast, page, known)
     end = knowledge_ends(forecast.model, forecast._steering)
     if known:
@@ -176,9 +170,7 @@ def _forecast(
 ) -> Forecast:
     fitted = fit_model(dataset, model, base_year=start)
     kept = range(start, end + 1) if model == "calibrated" else []
-    return simulate(
-        fitted, horizon=end - start, paths=paths, seed=seed, pyramid_years=kept, workers=1
-    )
+    return simulate_in_pairs(fitted, end - start, paths, seed, kept)
 
 
 def _summary(
@@ -228,8 +220,9 @@ def _quantiles(draws: Array, levels: dict[str, float]) -> dict[str, Array]:
 
 def _in_groups(people: Array) -> Array:
     """Five-year ages, on the last axis. The last group is open."""
-    starts = PYRAMID_AGES[people.shape[-1] > PYRAMID_AGES]
-    return np.add.reduceat(people, starts, axis=-1)
+    group = np.searchsorted(PYRAMID_AGES, np.arange(people.shape[-1]), side="right") - 1
+    membership = np.eye(group[-1] + 1)[group]
+    return np.tensordot(people.astype(float), membership, 1)
 
 
 def _future_pyramids(forecast: Forecast) -> dict[str, list[list[Packed]]]:

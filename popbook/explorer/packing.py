@@ -24,8 +24,10 @@ def packed(values: ArrayLike, digits: int) -> Packed:
     largest = np.abs(values[known]).max(initial=0)
     power = int(np.floor(np.log10(largest))) + 1 - digits if largest else 0
     in_units = np.rint(values[known] / 10.0**power).astype(int)
-    steps = iter(np.diff(in_units, prepend=0).tolist())
-    return [power, *(next(steps) if is_known else None for is_known in known)]
+    in_units[1:] -= in_units[:-1]
+    steps = np.full(len(values), None)
+    steps[known] = in_units
+    return [power, *steps.tolist()]
 
 
 def as_json(value: Any) -> str:

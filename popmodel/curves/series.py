@@ -23,7 +23,15 @@ class Series(Protocol):
     def run(self, shocks: Array) -> Array: ...
 
 
-def draw_shocks(series: Sequence[Series], years: int, paths: int | None, seed: Seed) -> Array:
+class Antithetic(np.random.Generator):
+    """A generator from which shocks are drawn in pairs of paths, the second opposite to the first.
+
+    Each path keeps its law. A pair falls on both sides of the median, which is therefore found far
+    more surely than from as many independent paths. The tails are found no better.
+    """
+
+
+def draw_shocks(series: Sequence[object], years: int, paths: int | None, seed: Seed) -> Array:
     """Shocks by year, path and series; without ``paths``, one path of zeros.
 
     They are standard normal. If a series is unsure of its scale, and so has degrees of
@@ -32,6 +40,10 @@ def draw_shocks(series: Sequence[Series], years: int, paths: int | None, seed: S
     """
     if not paths:
         return np.zeros((years, 1, len(series)))
+    if isinstance(seed, Antithetic):
+        independent = np.random.Generator(seed.bit_generator)
+        first_half = draw_shocks(series, years, (paths + 1) // 2, independent)
+        return np.concatenate([first_half, -first_half], axis=1)[:, :paths]
     rng = np.random.default_rng(seed)
     shocks = np.empty((years, paths, len(series)))
     for start in range(0, years, GENERATION):
@@ -41,7 +53,7 @@ def draw_shocks(series: Sequence[Series], years: int, paths: int | None, seed: S
     return shocks
 
 
-def _draw_scales(series: Series, paths: int, rng: np.random.Generator) -> Array:
+def _draw_scales(series: object, paths: int, rng: np.random.Generator) -> Array:
     """By path, the multiple of the fitted scale that makes a normal shock Student's t.
 
     The t distribution has no widest scale, but people do: at ten times its scale, fertility in

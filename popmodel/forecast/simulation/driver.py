@@ -152,12 +152,27 @@ def run_one_place(
     groups: Mapping[str, AgeGroup],
     pyramid_years: PyramidYears,
     workers: int | None,
-    progress: bool,
+    progress: bool = False,
 ) -> Forecast:
     """Simulate what was asked for."""
     record = run.empty_record(groups, pyramid_years)
     _drive_one_place(run, record, workers, progress)
     return run.forecast(run.model, groups, record.draws(), record.pyramids)
+
+
+def simulate_in_pairs(
+    model: FittedModel,
+    horizon: int,
+    paths: int,
+    seed: int,
+    pyramid_years: PyramidYears,
+    totals: TotalsLike = None,
+) -> Forecast:
+    """:func:`simulate` with antithetic shocks, for a steady median from few paths."""
+    run = Run.checked(model, horizon, paths, seed=seed)
+    [model], steering = steer_by_totals([model], totals, run.horizon)
+    run = replace(run, model=model, steering=steering, antithetic=True)
+    return run_one_place(run, reported_groups(None, WORKING_AGES), pyramid_years, workers=1)
 
 
 def simulate_groups(
@@ -203,6 +218,7 @@ class Run:
     exact: bool
     steering: Steering = field(default_factory=Steering)
     measures: Measures = field(default_factory=Measures)
+    antithetic: bool = False
 
     @classmethod
     def checked(
@@ -357,8 +373,8 @@ def _rates_in_step(environment: Environment, t: int, reference_date: str) -> Rat
     mortality, fertility = environment.vital_rates(t)
     if reference_date == JULY:
         next_mortality, next_fertility = environment.vital_rates(t + 1)
-        mortality = (mortality + next_mortality) / 2
-        fertility = (fertility + next_fertility) / 2
+        mortality = 0.5 * (mortality + next_mortality)
+        fertility = 0.5 * (fertility + next_fertility)
     return Rates(mortality, fertility, *environment.moves(t))
 
 
@@ -423,6 +439,6 @@ def _drive_one_place(
     run: Run, record: PathRecord, workers: int | None, progress: bool = False
 ) -> None:
     fixed = fixed_arrivals(run.model, run.drawn_years)
-    batches = chunks(run.model, run.seed, run.paths, run.sources)
+    batches = chunks(run.model, run.seed, run.paths, run.sources, run.antithetic)
     environments = [partial(_OnePlace, run, fixed, rows, streams) for rows, streams in batches]
     drive(run, environments, record, workers, progress)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popmodel._types import MAX_AGE, SEXES, Array
+from popmodel.curves.series import Antithetic
 from popmodel.errors import InputError, did_you_mean
 from popmodel.forecast.models.base import FittedModel
 from popmodel.forecast.models.own import users_code
@@ -111,18 +112,19 @@ def _any_is_random(model: FittedModel, kinds: Iterable[str]) -> bool:
 
 
 def chunks(
-    model: FittedModel, seed: int, paths: int, active: Collection[str]
+    model: FittedModel, seed: int, paths: int, active: Collection[str], antithetic: bool = False
 ) -> list[tuple[slice, Streams]]:
     """Each chunk's rows among the paths, with its own generators for the ``active`` sources."""
     place = place_key(model)
     random = random_kinds(model, active)
+    generator = Antithetic if antithetic else np.random.Generator
     found = []
     for chunk, start in enumerate(range(0, paths, _CHUNK)):
         streams = {}
         for index, kind in enumerate((*KINDS, STEERING)):
             if kind in random or (kind == STEERING and random):
                 own_seed = np.random.SeedSequence(seed, spawn_key=(chunk, index, place))
-                streams[kind] = np.random.default_rng(own_seed)
+                streams[kind] = generator(np.random.PCG64(own_seed))
         found.append((slice(start, min(start + _CHUNK, paths)), streams))
     return found
 

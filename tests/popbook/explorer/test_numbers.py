@@ -1,4 +1,4 @@
-"""The explorer's numbers are those of an ordinary forecast."""
+"""The explorer's numbers are those of a forecast whose shocks come in opposite pairs."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ import popmodel
 from popbook.explorer.numbers import MEASURES, PageRun, place_numbers
 from popbook.explorer.packing import as_json, packed
 from popbook.page.setup import chapter_totals
+from popmodel.forecast.simulation.driver import simulate_in_pairs
 
 pytestmark = pytest.mark.slow
 
@@ -41,9 +42,8 @@ def test_no_text_can_end_a_script():
 @pytest.mark.parametrize("model", ["calibrated", "thesis"])
 @pytest.mark.parametrize(("start", "end"), [(2020, 2070), (1990, 2020)])
 def test_the_fans_are_a_forecasts_tables(numbers, bulgaria, model, start, end):
-    forecast = popmodel.forecast_population(
-        bulgaria, model=model, base_year=start, horizon=end - start, paths=20, seed=3
-    )
+    fitted = popmodel.fit_model(bulgaria, model, base_year=start)
+    forecast = simulate_in_pairs(fitted, end - start, paths=20, seed=3, pyramid_years=[])
     shown = numbers["forecasts"][start][model]
     assert shown["warnings"] == list(forecast.model.warnings)
     for measure in MEASURES:
@@ -55,8 +55,22 @@ def test_the_fans_are_a_forecasts_tables(numbers, bulgaria, model, start, end):
             np.testing.assert_allclose(unpacked(series), table[name], rtol=3e-4)
 
 
+def test_on_any_seed_koreas_median_is_that_of_many_independent_paths():
+    """With 200 independent paths its standard error in 2060 is 1.2%, and a bound's is 2.5%."""
+    korea = popmodel.load_data("KOR")
+    many = popmodel.forecast_population(korea, horizon=40, paths=10_000).table().loc[2060]
+    shown = [place_numbers(korea, 200, seed, None)["forecasts"][2020] for seed in range(6)]
+    misses = {
+        name: [unpacked(x["calibrated"]["fans"]["total"][name])[40] / many[name] - 1 for x in shown]
+        for name in ("lower", "median", "upper")
+    }
+    assert np.abs(misses["median"]).max() < 0.01
+    assert abs(np.mean(misses["lower"])) < 0.03
+    assert abs(np.mean(misses["upper"])) < 0.03
+
+
 def test_a_future_pyramid_is_the_median_of_its_groups(numbers, bulgaria):
-    forecast = popmodel.forecast_population(bulgaria, horizon=50, paths=20, seed=3)
+    forecast = simulate_in_pairs(popmodel.fit_model(bulgaria), 50, 20, 3, [2070])
     medians = numbers["forecasts"][2020]["calibrated"]["pyramids"]["median"]
     men_of_20_to_24 = forecast.pyramids[2070][:, 1, 20:25].sum(axis=1)
     oldest_women = forecast.pyramids[2070][:, 0, 100:].sum(axis=1)
@@ -115,9 +129,8 @@ def test_the_books_own_place_has_the_numbers_of_the_text_and_goes_on_from_them(b
     run = {"seed": 3, "totals": chapter_totals(bulgaria, "default", base_year)}
     text = popmodel.simulate(model, horizon=8, paths=60, **run).table()
     shown = numbers["forecasts"][model.base_year]["calibrated"]
-    rough = popmodel.simulate(
-        model, horizon=shown["end"] - model.base_year, paths=20, **run
-    ).table()
+    horizon = shown["end"] - model.base_year
+    rough = simulate_in_pairs(model, horizon, paths=20, pyramid_years=[], **run).table()
     for name in ("lower", "median", "upper"):
         series = unpacked(shown["fans"]["total"][name])
         np.testing.assert_allclose(series[:9], text[name], rtol=1e-5)

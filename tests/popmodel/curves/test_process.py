@@ -8,7 +8,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from popmodel import InputError
 from popmodel.curves import Dynamics, fit_process
-from popmodel.curves.series import draw_shocks
+from popmodel.curves.series import Antithetic, draw_shocks
 
 WALK = Dynamics(((1, 0),), noise=0, retention=1)
 
@@ -151,3 +151,13 @@ def test_a_path_keeps_its_scale_for_a_generation_and_no_scale_is_wild():
     assert np.abs(shocks).max() < 17  # in a million values of t with 4 degrees, it would be 40
     assert np.quantile(np.abs(shocks), 0.9) == pytest.approx(stats.t.ppf(0.95, 4), rel=0.02)
     assert (draw_shocks([process], 40, 20_000, 1)[..., 0] == shocks[:40]).all()
+
+
+@pytest.mark.parametrize("paths", [1, 7, 20_000])
+def test_antithetic_shocks_are_independent_ones_and_their_opposites(paths):
+    walk = fit_process([2000, 2001, 2002], [5, 7, 5], Dynamics(((1, 0),), noise=0, retention=1))
+    shocks = draw_shocks([walk, walk], 40, paths, Antithetic(np.random.PCG64(4)))
+    half = (paths + 1) // 2
+    assert shocks.shape == (40, paths, 2)
+    np.testing.assert_array_equal(shocks[:, :half], draw_shocks([walk, walk], 40, half, 4))
+    np.testing.assert_array_equal(shocks[:, half:], -shocks[:, : paths - half])

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from popmodel._types import Array, Seed
 from popmodel.curves import CurveModel, Dynamics, Process, fit_process
 from popmodel.curves.model import curve_model
-from popmodel.curves.series import correlated_paths
+from popmodel.curves.series import correlated_paths, draw_shocks
 from popmodel.forecast.models.calibrated.priors import (
     Calibration,
     Terms,
@@ -238,7 +238,8 @@ class OwnMeanCurves(CurveModel):
         if not paths:
             return super().scores(years)
         rng = np.random.default_rng(seed)
-        own_means = rng.normal(0, self.spread, paths)
+        standard_normal = draw_shocks([self], 1, paths, rng)  # and in pairs, if the others are
+        own_means = self.spread * standard_normal
         ahead = np.asarray(years) - max(self.years[-1], self.known_to)
         forgotten = 1 - self.retention ** ahead.clip(min=0)
         return super().scores(years, paths, rng) + np.outer(forgotten, own_means)[..., None]
