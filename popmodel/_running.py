@@ -144,8 +144,8 @@ def _machine_code(function: _Function, arguments: tuple[Any, ...]) -> _Function:
     import numba  # only now, since commands that simulate nothing should not wait for it
     import numba.extending
 
-    # Threads may run side by side, and division follows numpy's rules.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    # Threads may run side by side, division follows numpy's rules, and a b + c is one instruction.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     for name in function.__code__.co_names:
         if isfunction(helper := function.__globals__.get(name)):
             numba.extending.register_jitable(forceinline=True, **options)(helper)

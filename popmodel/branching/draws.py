@@ -2,7 +2,8 @@
 
 ``plain_binomial`` is the reference, and the tests hold the compiled loops to it. In those, each
 draw is a quantile, at a uniform number that numpy drew. They run along a row, and call no library,
-so that the processor can work on several draws in one instruction.
+so that the processor can work on several draws in one instruction. The exponential that they need
+also serves for a simulation's death rates.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from popmodel._running import compiled, contiguous
+from popmodel._running import compiled, contiguous, paths_last
 from popmodel._types import Array
 
 EXACT_BELOW_VARIANCE = 25.0
@@ -23,6 +24,7 @@ _NORMAL_VALUES = 2**16
 _STRIDE = 4  # values of k that a row tries before it looks whether all its draws are done
 _TERMS = 14  # of a series: enough for twelve figures
 _HALVINGS = 7
+_EXP_UP_TO = 70.0  # within this distance of 0, those terms and halvings are enough
 _ODDS, _CHANCE, _LEFT, _COUNT = range(4)  # the rows of the scratch space
 
 
@@ -128,11 +130,14 @@ def _fill_small(
     for row in range(rows):
         if not has_small[row]:
             continue
+        # Short loops, since the processor overlaps only the draws that are near one another.
         for i in range(length):
             rarer = p[row, i] if p[row, i] < 0.5 else 1 - p[row, i]
-            is_small = n[row, i] * p[row, i] * (1 - p[row, i]) < exact_below
-            none = _chance_of_none(n[row, i], rarer)
             scratch[_ODDS, i] = rarer / (1 - rarer)
+            scratch[_CHANCE, i] = n[row, i] * _log_of_one_less(rarer)
+        for i in range(length):
+            is_small = n[row, i] * p[row, i] * (1 - p[row, i]) < exact_below
+            none = _exp(scratch[_CHANCE, i])  # P(0) = (1 - r)^n
             scratch[_CHANCE, i] = none if is_small else 0.0
             scratch[_LEFT, i] = u[row, i]
             scratch[_COUNT, i] = 0.0
@@ -158,16 +163,48 @@ def _fill_small(
             draws[row, i] = count if is_small else draws[row, i]
 
 
-def _chance_of_none(n: float, r: float) -> float:
-    """(1 - r)^n, as exp(n log(1 - r)) by two series. It needs r <= 1/2 and n r <= 50."""
+def _log_of_one_less(r: float) -> float:
+    """log(1 - r) = -2 s (1 + s^2 / 3 + s^4 / 5 + ...), with s = r / (2 - r). It needs r <= 1/2."""
     s = r / (2 - r)
-    series = 0.0  # log(1 - r) = -2 s (1 + s^2 / 3 + s^4 / 5 + ...)
+    series = 0.0
     for term in range(_TERMS - 1, -1, -1):
         series = 1 / (2 * term + 1) + s * s * series
-    x = -2 * s * series * n / 2**_HALVINGS
-    power = 1.0  # exp(x) = 1 + x (1 + x / 2 (1 + ...))
+    return -2 * s * series
+
+
+def _exp(x: float) -> float:
+    """By the series 1 + y (1 + y / 2 (1 + ...)) at a small y, which is then squared back."""
+    y = x / 2**_HALVINGS
+    power = 1.0
     for term in range(_TERMS, 0, -1):
-        power = 1 + x * (1 / term) * power
+        power = 1 + y * (1 / term) * power
     for _ in range(_HALVINGS):
         power *= power
     return power
+
+
+def bounded_exp(logs: Array, lowest: ArrayLike = -np.inf, highest: float = np.inf) -> Array:
+    """``np.exp(logs.clip(lowest, highest))`` by year, path and age. It may overwrite ``logs``.
+
+    Most processors take numpy's exponentials one by one, which is a tenth of a simulation's time.
+    A logarithm beyond 70 either way, which no rate has, is taken as 70.
+    """
+    lowest = np.maximum(lowest, np.full(logs.shape[-1], -_EXP_UP_TO))
+    highest = min(highest, _EXP_UP_TO)
+    if logs.shape[1] < _ROW:
+        return np.exp(logs.clip(lowest, highest))
+    values = paths_last(logs, 1)
+    _fill_exponentials(values, lowest, highest)
+    return values.mT
+
+
+@compiled
+def _fill_exponentials(values: Array, lowest: Array, highest: float) -> None:
+    years, ages, paths = values.shape
+    for year in range(years):
+        for age in range(ages):
+            least = lowest[age]
+            for path in range(paths):
+                x = values[year, age, path]
+                x = least if x < least else x
+                values[year, age, path] = _exp(highest if x > highest else x)

@@ -177,9 +177,12 @@ def _yearly_population(place: Country, reconciled: bool) -> pd.DataFrame:
 def _by_year_and_age(name: str, country: Country) -> pd.DataFrame:
     """A country's rows of a file, with the sexes added together."""
     file = _read_file(name)
-    rows = pd.DataFrame(csv.reader(file.lines.get(country.code, [])), columns=file.header)
-    by_age = rows.filter(regex=r"^\d+$").astype(float).rename(columns=int)
-    return by_age.groupby(rows["year"].astype(int)).sum().rename_axis(columns="age")
+    rows = list(csv.DictReader(file.lines.get(country.code, []), file.header))
+    ages = [column for column in file.header if column.isdigit()]
+    people = np.array([[row[age] for age in ages] for row in rows], float).reshape(-1, len(ages))
+    years = pd.Index([int(row["year"]) for row in rows], int, name="year")
+    by_age = pd.DataFrame(people, years, pd.Index(list(map(int, ages)), name="age"))
+    return by_age.groupby("year").sum()
 
 
 def template() -> str:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from popmodel._running import one_blas_thread
 from popmodel._types import SEXES, Array, Seed
+from popmodel.branching.draws import bounded_exp
 from popmodel.curves import CurveModel, fit_curve_model, smooth, smooth_counts
 from popmodel.forecast.models.base import FittedModel, Row, score_rows, summary_table
 from popmodel.observed.counts import about, deaths_and_exposure
@@ -52,7 +53,7 @@ class ThesisModel(FittedModel):
         rates = np.empty((np.size(years), len(SEXES), len(AGES), paths or 1))
         rates = np.moveaxis(rates, -1, 1)  # in memory, paths stay side by side, as a step wants
         for sex, model in enumerate(self.mortality):
-            np.exp(model.curves(years, paths, rng), out=rates[:, :, sex])
+            rates[:, :, sex] = bounded_exp(model.curves(years, paths, rng))
         return rates
 
     def fertility_rates(

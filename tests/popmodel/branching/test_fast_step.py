@@ -12,6 +12,7 @@ from popmodel import InputError
 from popmodel.branching import Transition, advance, fast_step, step
 from popmodel.branching.draws import (
     binomial_quantiles,
+    bounded_exp,
     normal_values,
     plain_binomial,
     quick_binomial,
@@ -177,6 +178,16 @@ def test_large_draws_are_those_of_the_plain_function_given_the_same_normal_numbe
     np.testing.assert_array_equal(
         binomial_quantiles(trials, chance, uniform, 25.0)[large], plain[large]
     )
+
+
+@pytest.mark.parametrize("paths", [1, 250])
+def test_the_bounded_exponential_is_numpys(paths):
+    logs = np.random.default_rng(0).uniform(-70, 70, (3, paths, 11))
+    logs[0, 0, 0] = np.nan
+    lowest = np.linspace(-80, 0, 11)
+    np.testing.assert_allclose(bounded_exp(logs.copy()), np.exp(logs), rtol=1e-12)
+    bounded = bounded_exp(logs.copy(), lowest, 0.5)
+    np.testing.assert_allclose(bounded, np.exp(logs.clip(lowest, 0.5)), rtol=1e-12)
 
 
 def test_the_table_of_normal_values_is_the_standard_normal():

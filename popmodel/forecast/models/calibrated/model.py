@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from popmodel._checks import whole_number
 from popmodel._types import MALE, SEXES, Array, Seed
+from popmodel.branching.draws import bounded_exp
 from popmodel.curves import CurveModel, Process
 from popmodel.curves.series import Series
 from popmodel.errors import spans
@@ -106,11 +107,9 @@ class CalibratedModel(FittedModel):
 
     def death_rates(self, years: ArrayLike, paths: int | None = None, seed: Seed = None) -> Array:
         log_rates = self.mortality.curves(years, paths, seed)
-        # In place, since these are a simulation's largest arrays.
-        log_rates.clip(-np.inf, _HIGHEST_LOG_RATE, out=log_rates)
-        if is_learned(self.calibration, "mortality"):
-            np.maximum(log_rates, lowest_log_rates(self.mortality), out=log_rates)
-        rates = np.exp(log_rates, out=log_rates)
+        has_floor = is_learned(self.calibration, "mortality")
+        lowest = lowest_log_rates(self.mortality) if has_floor else -np.inf
+        rates = bounded_exp(log_rates, lowest, _HIGHEST_LOG_RATE)
         years_and_paths = rates.shape[:2]
         return rates.reshape(*years_and_paths, len(SEXES), -1)
 
