@@ -50,7 +50,14 @@ def files_named(parameters: Mapping[str, Any]) -> list[tuple[str, str]]:
     return checksums(files)
 
 
-def fingerprint(notebook: NotebookNode, parameters: Mapping[str, Any]) -> str:
+def chapters_software() -> dict[str, Any]:
+    """All the code that a cell can call, as it now stands."""
+    return software("page/*.py")
+
+
+def fingerprint(
+    notebook: NotebookNode, parameters: Mapping[str, Any], called: Mapping[str, Any] | None = None
+) -> str:
     """Of the cells' code, the parameters and the files that they name, and the software they call.
 
     Prose is left out, and so are the tools that make the pages. A change to those runs nothing.
@@ -61,7 +68,7 @@ def fingerprint(notebook: NotebookNode, parameters: Mapping[str, Any]) -> str:
         "code": code,
         "parameters": parameters,
         "files": files_named(parameters),
-        "software": software("page/*.py"),
+        "software": called or chapters_software(),
         "commit": provenance() if shows_commit else None,
         "strict": os.environ.get("POPMODEL_STRICT", ""),
     }

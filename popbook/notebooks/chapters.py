@@ -40,8 +40,7 @@ class Chapter:
 
     def read(self) -> NotebookNode:
         """The page as a notebook. Each cell's metadata says where in the source it stands."""
-        text = self.source.read_text(encoding="utf-8")
-        notebook = deepcopy(_parsed(text))
+        notebook = deepcopy(self._parsed())
         lines = notebook.metadata.pop("source_map")
         notebook.metadata.pop("jupytext", None)
         for number, (cell, line) in enumerate(zip(notebook.cells, lines, strict=True), 1):
@@ -51,15 +50,19 @@ class Chapter:
 
     def has_code(self) -> bool:
         """Whether the page needs executing."""
-        return any(cell.cell_type == "code" for cell in self.read().cells)
+        return any(cell.cell_type == "code" for cell in self._parsed().cells)
 
     def defaults(self) -> dict[str, Any]:
         """The values assigned in the page's parameters cell."""
         values: dict[str, Any] = {}
-        for cell in self.read().cells:
+        for cell in self._parsed().cells:
             if "parameters" in cell.metadata.get("tags", []):
                 values |= self._assignments(cell.source)
         return values
+
+    def _parsed(self) -> NotebookNode:
+        """The page as it now stands, which is shared and must not be changed."""
+        return _parsed(self.source.read_text(encoding="utf-8"))
 
     def _assignments(self, code: str) -> dict[str, Any]:
         try:

@@ -28,18 +28,29 @@ from poptables.progress import progress_bar
 
 _log = logging.getLogger("popmodel")
 _MOST_KERNELS = 4  # each holds a simulation in memory
+_MANY = 4  # chapters for each kernel
 _EQUALS = r"\x3d"
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 @dataclass(frozen=True)
-class _Settings:
-    """What the chapters of one command share."""
+class _Job:
+    """A chapter's notebook under its parameters, and its code cells in the order that they run.
 
-    instructor: bool
-    fresh: bool
-    pdf: bool
-    kernel: type[OwnKernel]
+    The problems' solutions run last, so that they cannot touch what the other cells show.
+    The first part of an instructor's run is then a whole public run, and is cached as one.
+    """
+
+    chapter: Chapter
+    parameters: Mapping[str, Any]
+    notebook: NotebookNode
+    public_run: NotebookNode
+    whole_run: NotebookNode
+    key: str
+
+    def fill(self, outputs: list[NotebookNode]) -> None:
+        for cell, own in zip(self.whole_run.cells, outputs, strict=True):
+            cell.outputs = own
 
 
 def execute_all(
@@ -65,13 +76,58 @@ def execute_all(
         )
     if fresh:
         forget_backtests()
-    with kernels_for(len(tasks)) as kernel:
-        settings = _Settings(instructor, fresh, pdf, kernel)
-        pool = ThreadPoolExecutor(min(joblib.cpu_count(), _MOST_KERNELS))
+    software = cache.chapters_software()
+    jobs = [_prepared(chapter, parameters, instructor, software) for chapter, parameters in tasks]
+    _run_all([job for job in jobs if fresh or not _recalled(job, pdf)], pdf, progress)
+    notebooks = [_finished(job.notebook) for job in jobs]
+    return [without_solutions(each) for each in notebooks] if student else notebooks
+
+
+def _prepared(
+    chapter: Chapter, parameters: Mapping[str, Any], instructor: bool, software: Mapping[str, Any]
+) -> _Job:
+    """The work to do, given those of the parameters that the chapter declares."""
+    notebook = chapter.read()
+    defaults = chapter.defaults()
+    effective = {name: parameters.get(name, default) for name, default in defaults.items()}
+    set_parameters(notebook, effective)
+    mark_private_cells(notebook, chapter.name)
+    if not instructor:
+        notebook.cells = [cell for cell in notebook.cells if not is_private(cell)]
+    add_probes(notebook)
+
+    private_ids = {cell.id for cell in notebook.cells if is_private(cell)}
+    public: list[NotebookNode] = []
+    private: list[NotebookNode] = []
+    for cell in _code(notebook):
+        owner = cell.metadata.get("probe_of", cell.id)
+        (private if owner in private_ids else public).append(cell)
+    public_run = NotebookNode({**notebook, "cells": public})
+    whole_run = NotebookNode({**notebook, "cells": public + private})
+    key = cache.fingerprint(whole_run, effective, software)
+    return _Job(chapter, effective, notebook, public_run, whole_run, key)
+
+
+def _recalled(job: _Job, pdf: bool) -> bool:
+    """Give the cells the outputs of an earlier run, if there was one that will serve."""
+    outputs = cache.recall(job.key, len(job.whole_run.cells))
+    if outputs is None or (pdf and not _can_be_printed(outputs)):
+        return False
+    job.fill(outputs)
+    return True
+
+
+def _run_all(jobs: Sequence[_Job], pdf: bool, progress: bool) -> None:
+    cores = joblib.cpu_count()
+    at_once = min(cores, _MOST_KERNELS)
+    # Many chapters keep all the cores busy, and a chapter's own workers would only add imports.
+    cores_each = cores // at_once if len(jobs) >= _MANY * at_once else cores
+    with kernels_for(len(jobs), cores_each) as kernel:
+        pool = ThreadPoolExecutor(at_once)
         try:
-            # Later chapters take longer, so they start first.
-            running = [pool.submit(_execute, *task, settings) for task in tasks[::-1]]
-            with progress_bar(len(running), "Executing", "chapter", shown=progress) as bar:
+            running = [pool.submit(_execute, job, kernel, pdf) for job in _slowest_first(jobs)]
+            shown = progress and bool(jobs)
+            with progress_bar(len(running), "Executing", "chapter", shown=shown) as bar:
                 for finished in as_completed(running):
                     finished.result()
                     bar.update()
@@ -81,56 +137,37 @@ def execute_all(
         finally:
             kernel.kill_all()
             pool.shutdown(cancel_futures=True)
-    notebooks = [each.result() for each in reversed(running)]
-    return [without_solutions(each) for each in notebooks] if student else notebooks
 
 
-def _execute(chapter: Chapter, parameters: Mapping[str, Any], settings: _Settings) -> NotebookNode:
-    """The executed notebook, given those of the parameters that the chapter declares."""
-    notebook = chapter.read()
-    defaults = chapter.defaults()
-    effective = {name: parameters.get(name, default) for name, default in defaults.items()}
-    set_parameters(notebook, effective)
-    mark_private_cells(notebook, chapter.name)
-    if not settings.instructor:
-        notebook.cells = [cell for cell in notebook.cells if not is_private(cell)]
-    add_probes(notebook)
-    _add_outputs(chapter, notebook, effective, settings)
+def _slowest_first(jobs: Sequence[_Job]) -> list[_Job]:
+    """Backtests take longest, and otherwise the later chapters do."""
+
+    def backtests(job: _Job) -> int:
+        return sum(cell.source.count("backtest(") for cell in job.whole_run.cells)
+
+    return sorted(jobs, key=backtests)[::-1]
+
+
+def _execute(job: _Job, kernel: type[OwnKernel], pdf: bool) -> None:
+    """Run the cells, and keep their outputs."""
+    outputs = _run(job.chapter, job.whole_run, kernel, pdf)
+    software = cache.chapters_software()
+    if job.key == cache.fingerprint(job.whole_run, job.parameters, software):  # no edit meanwhile
+        cache.keep(job.key, outputs)
+        if (public := len(job.public_run.cells)) < len(outputs):
+            public_key = cache.fingerprint(job.public_run, job.parameters, software)
+            cache.keep(public_key, outputs[:public])
+    job.fill(outputs)
+
+
+def _finished(notebook: NotebookNode) -> NotebookNode:
+    """The notebook with its computed values, and without the marks that served the run."""
     collect_probes(notebook)
     for cell in notebook.cells:
         del cell.metadata["place"], cell.metadata[PRIVATE]
     number_cells(notebook)
     notebook.metadata["popmodel_software"] = dict(provenance())
     return notebook
-
-
-def _add_outputs(
-    chapter: Chapter, notebook: NotebookNode, parameters: Mapping[str, Any], settings: _Settings
-) -> None:
-    """The problems' solutions run last, so that they cannot touch what the other cells show.
-
-    The first part of an instructor's run is then a whole public run, and is cached as one.
-    """
-    private_ids = {cell.id for cell in notebook.cells if is_private(cell)}
-    public: list[NotebookNode] = []
-    private: list[NotebookNode] = []
-    for cell in _code(notebook):
-        owner = cell.metadata.get("probe_of", cell.id)
-        (private if owner in private_ids else public).append(cell)
-    public_run = NotebookNode({**notebook, "cells": public})
-    whole_run = NotebookNode({**notebook, "cells": public + private})
-
-    key = cache.fingerprint(whole_run, parameters)
-    outputs = None if settings.fresh else cache.recall(key, len(whole_run.cells))
-    if outputs is None or (settings.pdf and not _can_be_printed(outputs)):
-        outputs = _run(chapter, whole_run, settings)
-        public_key = cache.fingerprint(public_run, parameters) if private else key
-        if key == cache.fingerprint(whole_run, parameters):  # nothing was edited meanwhile
-            cache.keep(key, outputs)
-            if private:
-                cache.keep(public_key, outputs[: len(public)])
-    for cell, own in zip(whole_run.cells, outputs, strict=True):
-        cell.outputs = own
 
 
 def set_parameters(notebook: NotebookNode, values: Mapping[str, Any]) -> None:
@@ -187,9 +224,11 @@ def trace_of(error: papermill.PapermillExecutionError) -> str:
     return _COLOUR.sub("", "\n".join(error.traceback))
 
 
-def _run(chapter: Chapter, notebook: NotebookNode, settings: _Settings) -> list[NotebookNode]:
+def _run(
+    chapter: Chapter, notebook: NotebookNode, kernel: type[OwnKernel], pdf: bool
+) -> list[NotebookNode]:
     try:
-        notebook, error = through_papermill(notebook, settings.kernel, settings.pdf)
+        notebook, error = through_papermill(notebook, kernel, pdf)
     except RuntimeError as stop:  # the kernel died, or never started
         raise BuildError(f"Chapter {chapter.name} stopped: {stop}") from None
     if error is not None:

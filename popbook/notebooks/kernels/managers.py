@@ -21,10 +21,11 @@ from jupyter_client.provisioning import LocalProvisioner
 _LONGEST_SOCKET_PATH = 95  # bytes; macOS allows 104, and Jupyter adds a number
 
 
-def _environment() -> dict[str, str]:
+def _environment(cores: int | None) -> dict[str, str]:
     # Chapters already share the cores, and threads would change the last digits of sums.
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return os.environ | threads
+    workers = {"LOKY_MAX_CPU_COUNT": str(cores)} if cores else {}  # joblib's count of the cores
+    return os.environ | threads | workers
 
 
 class OwnKernel(AsyncKernelManager):
@@ -33,6 +34,7 @@ class OwnKernel(AsyncKernelManager):
     # Each command has a subclass, with its own kernels.
     started: ClassVar[list["OwnKernel"]]
     interrupted: ClassVar[bool] = False
+    cores: ClassVar[int | None] = None
 
     def __init__(self, **options: Any) -> None:
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
@@ -43,7 +45,7 @@ class OwnKernel(AsyncKernelManager):
             self.ip = str(sockets)
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        await super().start_kernel(**options | {"env": _environment()})
+        await super().start_kernel(**options | {"env": _environment(self.cores)})
         self.started.append(self)
         if self.interrupted:
             self._kill()
@@ -70,7 +72,8 @@ class OwnKernel(AsyncKernelManager):
 class _Parent:
     """The process of ``parent.py``. It starts only when a first kernel is wanted."""
 
-    def __init__(self) -> None:
+    def __init__(self, cores: int | None) -> None:
+        self._cores = cores
         self._process: subprocess.Popen[str] | None = None
         self._lock = threading.Lock()
 
@@ -78,7 +81,7 @@ class _Parent:
         with self._lock:
             self._process = self._process or subprocess.Popen(
                 [sys.executable, "-P", Path(__file__).with_name("parent.py")],
-                env=_environment(),
+                env=_environment(self._cores),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,
@@ -117,16 +120,17 @@ class _Forked:
 
 
 @contextmanager
-def kernels_for(chapters: int) -> Iterator[type[OwnKernel]]:
+def kernels_for(chapters: int, cores_each: int | None = None) -> Iterator[type[OwnKernel]]:
     """The kind of kernel for so many chapters. Only on Linux is it safe to fork the libraries."""
 
     class Kernel(OwnKernel):
         started: ClassVar[list[OwnKernel]] = []
+        cores = cores_each
 
     if chapters < 2 or sys.platform != "linux":
         yield Kernel
         return
-    parent = _Parent()
+    parent = _Parent(cores_each)
 
     class Forking(LocalProvisioner):
         async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:

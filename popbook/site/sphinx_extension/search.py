@@ -22,6 +22,8 @@ _ENDS_A_WORD = {"p", "div", "li", "dt", "dd", "th", "td", "caption", "figcaption
 _UNREAD_TAGS = {"script", "style", "noscript", "summary", "button", "select", "svg", "thead"}
 _UNREAD_CLASSES = {"headerlink", "figure-numbers", "toctree-wrapper", "output", "above-input"}
 _BOXES = {"proof", "exercise", "solution"}
+_CODE = re.compile(r"<pre>.*?</pre>", re.S)
+_COLOURING = re.compile(r"</?span[^>]*>")
 _GAP = "\N{HORIZONTAL ELLIPSIS}"
 _SIGNS = {"le": "≤", "ge": "≥", "infty": "∞", "approx": "≈", "to": "→", "ell": "l", "%": "%"}
 
@@ -138,8 +140,10 @@ def _tidy(text: str) -> str:
 
 
 def _passages(page: str, html: str) -> Iterator[dict[str, Any]]:
+    article = html[html.find("<article") : html.rfind("</article>")]
     cutter = _Cutter()
-    cutter.feed(html[html.find("<article") : html.rfind("</article>")])
+    # Most of a page's tags only colour its code, and the parser is slow.
+    cutter.feed(_CODE.sub(lambda code: _COLOURING.sub(" ", code[0]), article))
     for passage in cutter.passages:
         # Bold that heads a paragraph, as "Returns." does, defines nothing.
         defined = [term for term in passage.defined if not term.endswith((".", ":"))]

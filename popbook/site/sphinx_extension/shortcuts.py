@@ -5,8 +5,10 @@ import sys
 from functools import cache
 from typing import Any
 
+from docutils import nodes
 from pybtex.backends import plaintext
 from pybtex.plugin import register_plugin
+from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
@@ -33,6 +35,36 @@ def _read_targets_once(app: Sphinx, env: BuildEnvironment) -> None:
         vars(domain)["_resolve_numref_xref"] = lambda _, *rest: resolve(read_once, *rest)
 
 
+def _titles_only(toc: nodes.Element) -> nodes.Element:
+    """A page's table of contents without its sections, unless it leads on to other pages."""
+    if toc.next_node(addnodes.toctree):
+        return toc
+    titles = [nodes.list_item("", item[0].deepcopy()) for item in toc.children]
+    return nodes.bullet_list("", *titles)
+
+
+def _list_titles_once(app: Sphinx, env: BuildEnvironment) -> None:
+    """Each page's sidebar would copy the sections of every page, only to drop them."""
+    sidebar = getattr(app.builder, "_get_local_toctree", None)
+    if sidebar is None:
+        return
+    in_full, titles = env.tocs, {name: _titles_only(toc) for name, toc in env.tocs.items()}
+
+    def of_titles(*arguments: Any, **options: Any) -> str:
+        env.tocs = titles if options.get("titles_only") else in_full
+        try:
+            return str(sidebar(*arguments, **options))
+        finally:
+            env.tocs = in_full
+
+    vars(app.builder)["_get_local_toctree"] = of_titles
+
+
+def _index_nothing(app: Sphinx) -> None:
+    """Our own search has its own index."""
+    vars(app.builder).update(dict.fromkeys(("index_page", "dump_search_index"), lambda *_: None))
+
+
 def _write_side_by_side(app: Sphinx, _: BuildEnvironment) -> None:
     """Pages are still read in turn, since theorems and exercises are numbered as they come."""
     if sys.platform == "linux":  # elsewhere it is not safe to fork
@@ -41,7 +73,9 @@ def _write_side_by_side(app: Sphinx, _: BuildEnvironment) -> None:
 
 def connect(app: Sphinx) -> None:
     """Join Sphinx's events."""
+    app.connect("builder-inited", _index_nothing)
     app.connect("env-check-consistency", _read_targets_once)
+    app.connect("env-check-consistency", _list_titles_once)
     app.connect("env-check-consistency", _write_side_by_side)
     # Each citation would search all the installed packages for this.
     register_plugin("pybtex.backends", "plaintext", plaintext.Backend, force=True)

@@ -69,3 +69,13 @@ def test_figures_are_drawn_for_print_only_when_asked(tmp_path, monkeypatch):
     assert "application/pdf" in both[0].data
     monkeypatch.setattr(execute, "_run", None)
     assert outputs(chapters, pdf=False) == both
+
+
+def test_many_chapters_share_the_cores_and_a_lone_one_has_them_all(tmp_path, monkeypatch):
+    monkeypatch.setattr(execute.joblib, "cpu_count", lambda: 6)
+    monkeypatch.setattr(execute, "_MOST_KERNELS", 2)
+    monkeypatch.setattr(execute, "_MANY", 1)
+    code = "import os; print(os.environ['LOKY_MAX_CPU_COUNT'])"
+    chapters = [chapter_of(tmp_path / f"{name}.md", f"{code} # {name}") for name in "abc"]
+    assert [each.text for each in outputs(chapters[:2])] == ["3\n", "3\n"]
+    assert [each.text for each in outputs(chapters)] == ["3\n", "3\n", "6\n"]
