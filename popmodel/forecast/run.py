@@ -148,6 +148,7 @@ def forecast_population(
     """
     if isinstance(country, Dataset) and as_sources(data):
         raise InputError("Give either a dataset, or a country and its data files, not both.")
+    checked_numbers(horizon, paths, seed, level)
     told = _read_first(totals, assume, measures, weights)
     [dataset] = load_countries([country], data, treat=treat)
     if progress:

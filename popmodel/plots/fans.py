@@ -229,6 +229,7 @@ def _panel(forecast: Forecast, measure: str, ax: Axes, color: str) -> None:
     ax.tick_params(labelsize="x-small")
 
 
+@mpl.rc_context(STYLE)
 def variant_fans(variants: Variants, measure: str = "total", figure: Figure | None = None) -> Axes:
     """On the left each variant's median in the baseline's fan. On the right, less the baseline."""
     figure = figure or new_figure()

@@ -19,7 +19,6 @@ from popmodel.sources import (
     Dataset,
     Origin,
     bundled_countries,
-    joint_credit,
     load_countries,
 )
 from popmodel.sources.assemble import as_arrays
@@ -441,10 +440,10 @@ def _origin(datasets: Sequence[Dataset], quantity: str, method: str) -> Origin:
     """Every publisher and file, each once."""
     origins = [each.origins[quantity] for each in datasets]
     files = dict.fromkeys((origin.file, origin.sha256) for origin in origins)
-    alone = [replace(each, origins={quantity: each.origins[quantity]}) for each in datasets]
+    publishers = "; ".join(origin.publisher for origin in origins).split("; ")
     steps = dict.fromkeys(origin.method for origin in origins)
     return Origin(
-        publisher=joint_credit(alone),
+        publisher="; ".join(dict.fromkeys(publishers)),
         file=", ".join(file for file, _ in files),
         sha256=" ".join(checksum for _, checksum in files),
         method="; ".join([*steps, method]),

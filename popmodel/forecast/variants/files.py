@@ -30,6 +30,7 @@ _BOUNDS = {
     "net_migration": (-(10**9), 10**9),
 }
 _KEYS = ("format_version", "name", "region", *_BOUNDS, "arrivals")
+_ANY_YEAR = "any year"  # in a message's list of keys
 _YEARS = range(1000, 3000)
 _AGES = np.arange(MAX_AGE + 1)
 
@@ -158,10 +159,11 @@ def _checked(content: Mapping[str, Any], name: str, where: str, folder: Path) ->
 
 
 def _check_keys(table: Iterable[Any], keys: tuple[str, ...], section: str = "") -> None:
+    words = [each for each in keys if each != _ANY_YEAR]
     for key in table:
-        if key not in keys:
-            near = [each for each in keys if str(key) in each]
-            hint = f" Did you mean {' or '.join(near)}?" if near else did_you_mean(str(key), keys)
+        if key not in words:
+            near = [each for each in words if str(key) in each]
+            hint = f" Did you mean {' or '.join(near)}?" if near else did_you_mean(str(key), words)
             listed = f" The keys are {', '.join(keys)}."
             raise InputError(f"there is no key {key!r}{section}.{hint or listed}")
 
@@ -183,7 +185,7 @@ def _schedule(name: str, section: Any) -> Schedule:
         raise InputError(f"{name} is a section: write [{name}], and under it YEAR = VALUE.")
     switches = ("certain", "closed") if name == "net_migration" else ("certain",)
     years = [key for key in section if str(key)[:1].isdigit()]
-    _check_keys(section.keys() - years, ("from_start", *switches, "any year"), f" in [{name}]")
+    _check_keys(section.keys() - years, ("from_start", *switches, _ANY_YEAR), f" in [{name}]")
     by_year = {
         _year(key, f"[{name}]"): _number(section[key], f"{name} for {key}", *_BOUNDS[name])
         for key in years

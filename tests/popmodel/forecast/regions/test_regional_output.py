@@ -111,3 +111,9 @@ def test_balance_needs_districts(capsys):
     assert main(["project", "Iberia", "--districts", "ES,PT", "--balance", "--to", "2022"]) == 0
     out, err = capsys.readouterr()
     assert "needs --districts" in err and "Moves are balanced" in out
+
+
+def test_a_sum_of_places_is_credited_as_each_of_them_is():
+    iberia = forecast_regions("Iberia", regions="ES,PT", horizon=1, paths=2)
+    credit = "UN World Population Prospects 2024 and 2022 (reconciled)"
+    assert {each.credit() for each in iberia.places.values()} == {credit}

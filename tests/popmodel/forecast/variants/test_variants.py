@@ -3,6 +3,7 @@
 import io
 import json
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -187,6 +188,7 @@ def test_with_regions_a_variant_is_of_the_whole_or_of_the_region_that_it_names()
         ("[total_fertility]\n30 = 2", "'30' is not a year"),
         ("[total_fertility]\n1990 = 2", "set for 1990"),
         ("[total_fertility]\n2030 = 2\ncertian = true", "no key 'certian' in .* mean certain"),
+        ('[total_fertility]\n2030 = 2\n"any year" = 2', "no key 'any year' in .* The keys are"),
         ("[total_fertility]\ncertain = true", "needs a line YEAR = VALUE"),
         ("total_fertility = 2", "is a section"),
         ('[[arrivals]]\nyears = [2030, 2025]\npeople = 5\nages = "5-9"', r"\[FIRST, LAST\]"),
@@ -227,3 +229,11 @@ def test_the_command_prints_each_variant_and_its_difference(tmp_path, capsys):
     assert table.columns.tolist() == ["variant", "year", "mean", "lower", "median", "upper"]
     names = ["baseline", "300", "target", "300 - baseline", "target - baseline"]
     assert table["variant"].unique().tolist() == names
+
+
+def test_the_figure_has_the_books_style_under_any_settings(town):
+    futures = simulate_variants(town, "no-migration", paths=10, horizon=2)
+    with plt.style.context("default"):
+        theirs, ours = futures.plot(), futures.baseline.plot()
+    assert theirs.spines["top"].get_visible() == ours.spines["top"].get_visible() is False
+    plt.close("all")
