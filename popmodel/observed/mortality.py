@@ -48,12 +48,6 @@ def _check_exposed(exposure: Array) -> None:
             raise InputError(f"no {sex} was at risk at any age, so there are no rates.")
 
 
-def completed_rates(dataset: Dataset, year: int) -> CompletedRates:
-    """A year's death rates, without first splitting an open group by the cohorts' deaths."""
-
-    return pooled_mortality(dataset, [year])
-
-
 def spread_open_group(counts: Array, shape: Array) -> Array:
     """Counts up to an open age, with the open group shared out in proportion to ``shape``."""
     open_age = counts.shape[-1] - 1

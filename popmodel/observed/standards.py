@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from popmodel._types import FEMALE, MAX_AGE, SEXES, Array
+from popmodel._types import AGES, FEMALE, SEXES, Array
 from popmodel.observed.counts import growth_of_open_group, neighbours, pooled_deaths
 from popmodel.rates.life_tables import mid_year_survivors
 from popmodel.rates.relational import Schedule, shrink_rates, smooth_correlation
@@ -23,7 +23,6 @@ TABLE = BUNDLE / "data/priors.csv"
 Learned = Mapping[str, Mapping[str, float]]
 """By setting, the coefficient of each of its terms."""
 
-AGES = np.arange(MAX_AGE + 1)
 FERTILE_AGES = np.arange(10, 55)
 
 # How a place may depart from a standard. The bundled tables are too coarse to show these.

@@ -7,13 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from popmodel._types import MAX_AGE, SEXES, Array
+from popmodel._types import AGES, MAX_AGE, SEXES, Array
 from popmodel.errors import InputError, spans
 from popmodel.forecast.measures.usual import AgeGroup, by_year
 from popmodel.sources import Dataset
 from poptables.formats.weights import Weights
 
-_AGES = np.arange(MAX_AGE + 1)
 _NEGLIGIBLE = 0.001  # the share by which the ages within an open group may move a measure
 _WHOM = {None: "people", "female": "women", "male": "men"}
 
@@ -158,7 +157,7 @@ def _cells_in_words(cells: Array) -> str:
     )
     phrases = []
     for sex, own in by_sex.items():
-        ages = spans(_AGES[own].tolist()).replace(f"-{MAX_AGE}", "+")
+        ages = spans(AGES[own].tolist()).replace(f"-{MAX_AGE}", "+")
         if own.any():
             phrases.append(_WHOM[sex] if own.all() else f"{_WHOM[sex]} aged {ages}")
     return " or ".join(phrases)

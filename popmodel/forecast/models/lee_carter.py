@@ -15,7 +15,7 @@ from popmodel.forecast.models.base import FittedModel, series_row, summary_table
 from popmodel.observed.events import PANDEMIC_YEARS
 from popmodel.observed.history import History
 from popmodel.observed.migration import MigrationHistory, migration_history
-from popmodel.observed.mortality import completed_rates, open_up_old_ages
+from popmodel.observed.mortality import open_up_old_ages, pooled_mortality
 from popmodel.observed.review import remarks
 from popmodel.sources import Dataset
 
@@ -195,7 +195,7 @@ def _fertility_walk(history: History, total_fertility: Array) -> Walk:
 def _log_death_rates(known: Dataset, years: list[int]) -> Array:
     """By year, sex and age. A rate of zero has no logarithm, so takes its mean over the years."""
     known = open_up_old_ages(known)
-    rates = np.nan_to_num([completed_rates(known, year).rates for year in years])
+    rates = np.nan_to_num([pooled_mortality(known, [year]).rates for year in years])
     usual = rates.mean(axis=0)
     for by_age in usual:  # an age at which nobody ever died lies between its neighbours
         seen = np.flatnonzero(by_age)

@@ -9,15 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from popmodel._running import one_blas_thread
-from popmodel._types import SEXES, Array, Seed
+from popmodel._types import AGES, SEXES, Array, Seed
 from popmodel.branching.draws import bounded_exp
 from popmodel.curves import CurveModel, fit_curve_model, smooth, smooth_counts
 from popmodel.forecast.models.base import FittedModel, Row, score_rows, summary_table
 from popmodel.observed.counts import about, deaths_and_exposure
 from popmodel.observed.history import History
-from popmodel.observed.mortality import completed_rates, open_up_old_ages
+from popmodel.observed.mortality import open_up_old_ages, pooled_mortality
 from popmodel.observed.review import remarks
-from popmodel.observed.standards import AGES, FERTILE_AGES, to_fertility_rates
+from popmodel.observed.standards import FERTILE_AGES, to_fertility_rates
 from popmodel.sources import Dataset
 
 _LEAST_KEPT = 0.95  # of the observed fertility, after smoothing
@@ -146,7 +146,7 @@ def mortality_curves(dataset: Dataset, years: Sequence[int]) -> Array:
 
 def _completed_counts(dataset: Dataset, year: int) -> Array:
     """Deaths and exposure, with the ages that Kannisto's law supplies weighted as if observed."""
-    completed = completed_rates(dataset, year)
+    completed = pooled_mortality(dataset, [year])
     law_from = completed.from_age
     _, observed = deaths_and_exposure(dataset, year)
     last_five_ages = observed[:, law_from - 5 : law_from]

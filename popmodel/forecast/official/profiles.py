@@ -9,7 +9,7 @@ import scipy
 
 from popmodel._checks import whole_number
 from popmodel._running import one_blas_thread
-from popmodel._types import FEMALE, SEXES, Array
+from popmodel._types import AGES, FEMALE, SEXES, Array
 from popmodel.branching.residual import NO_MIGRATION_FROM
 from popmodel.errors import InputError, spans
 from popmodel.forecast.official.scenarios import Scenario, ScenarioLike, load_scenario
@@ -24,7 +24,7 @@ from popmodel.observed.counts import (
 )
 from popmodel.observed.migration import FLOWS, at_every_age, migration_history, recorded_years
 from popmodel.observed.mortality import open_up_old_ages, pooled_mortality
-from popmodel.observed.standards import AGES, FERTILE_AGES
+from popmodel.observed.standards import FERTILE_AGES
 from popmodel.rates import life_table, rogers_castro
 from popmodel.rates.migration import to_age_at_move
 from popmodel.sources import Dataset

@@ -8,10 +8,9 @@ loops pass over each number once.
 import numpy as np
 
 from popmodel._running import compiled, contiguous
-from popmodel._types import MAX_AGE, Array
+from popmodel._types import A_TRACE, MAX_AGE, Array
 from popmodel.forecast.regions.sharing import Sharing
 
-A_TRACE = 1e-9  # people. It gives an age at which nobody lives a weight to divide by
 _LARGEST_FACTOR = 2
 _AGES = MAX_AGE + 1
 

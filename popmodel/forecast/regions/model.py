@@ -28,6 +28,7 @@ from popmodel.sources import Dataset
 
 CLOSED = "closed"  # as ``migration``: people move between the regions, and nobody in or out
 _WORTH_A_NOTE = 0.02  # the gap between the regions and the whole, before control
+_INFANTS_WORTH_A_NOTE = 0.08  # who show a gap in fertility long before the total does
 
 _LIKE_IN_SIZE = np.log(10)  # the standard deviation of the kernel
 # A university takes its share of a cohort. Those who retire to the coast are as many as its houses.
@@ -278,13 +279,20 @@ def _common_base_year(regions: Regions, wanted: int | None) -> tuple[int, list[s
 
 def _disagreement(name: str, whole: _Fit, regions: list[_Fit]) -> list[str]:
     """A note, if control has far to move the regions' central paths."""
-    excess = sum(each.people[-1].sum() for each in regions) / max(whole.people[-1].sum(), 1) - 1
-    if abs(excess) < _WORTH_A_NOTE:
+    of_regions = np.sum([each.people[-1] for each in regions], axis=0)
+    excess = of_regions.sum() / max(whole.people[-1].sum(), 1) - 1
+    more_infants = of_regions[:, 0].sum() / max(whole.people[-1][:, 0].sum(), 1) - 1
+    gaps = []
+    if abs(excess) >= _WORTH_A_NOTE:
+        gaps.append(f"{abs(excess):.0%} {'more' if excess > 0 else 'fewer'} people")
+    if abs(more_infants) >= _INFANTS_WORTH_A_NOTE:
+        gaps.append(f"{abs(more_infants):.0%} {'more' if more_infants > 0 else 'fewer'} infants")
+    if not gaps:
         return []
     return [
-        f"On their own central paths the regions would hold {abs(excess):.0%} "
-        f"{'more' if excess > 0 else 'fewer'} people in {USUAL_HORIZON} years than {name} does on "
-        "its own. They are moved to agree with it, so they are only as good as its forecast."
+        f"On their own central paths the regions would hold {' and '.join(gaps)} in "
+        f"{USUAL_HORIZON} years than {name} does on its own. Their rates are moved to agree with "
+        "it, so they are only as good as its forecast."
     ]
 
 

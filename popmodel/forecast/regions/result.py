@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from popmodel._plotting import draw
 from popmodel.forecast.regions.model import RegionalModel
 from popmodel.forecast.simulation.result import Forecast
+from popmodel.forecast.simulation.summaries import as_html
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -187,7 +187,4 @@ class RegionalForecast:
         return f"<RegionalForecast for {len(self.regions)} regions of {self.name}, {first}-{last}>"
 
     def _repr_html_(self) -> str:
-        table = self._last_year("total").to_html(float_format="{:,.0f}".format)
-        notes = [f"<p>Note: {escape(note)}</p>" for note in self.model.notes]
-        warnings = [f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings]
-        return "\n".join([table, *notes, *warnings])
+        return as_html(self._last_year("total"), self.model.notes, self.warnings)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popmodel._types import SEXES, Array
+from popmodel._types import A_TRACE, SEXES, Array
 from popmodel.branching import Transition, advance
 from popmodel.forecast.measures.usual import OF_RATES, of_rates
 from popmodel.forecast.simulation.rates import Rates
@@ -19,7 +19,6 @@ from popmodel.forecast.simulation.totals import Known, Window
 FERTILITY = 0
 MORTALITY = slice(1, 3)
 CHANCE = {"births": 3, "deaths": 4}
-A_TRACE = 1e-9  # people. It gives an age at which nobody lives a weight to divide by
 _FIRST_BAND = 5
 _ENTRIES = ("births", "deaths", "net_migration", *OF_RATES)
 

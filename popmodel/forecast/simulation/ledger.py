@@ -3,9 +3,8 @@
 import numpy as np
 
 from popmodel._running import compiled, contiguous, paths_last
-from popmodel._types import Array
+from popmodel._types import A_TRACE, Array
 from popmodel.branching import Step
-from popmodel.forecast.simulation.accounts import A_TRACE
 
 EVERYWHERE = slice(None)
 Places = slice | Array

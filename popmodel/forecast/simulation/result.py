@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +31,7 @@ from popmodel.forecast.simulation.peak import peak_table, peak_years, yearly_pas
 from popmodel.forecast.simulation.rates import Streams, chunks, draw_kind
 from popmodel.forecast.simulation.steering import Steering
 from popmodel.forecast.simulation.summaries import (
+    as_html,
     checked_bounds,
     checked_level,
     labelled_paths,
@@ -493,7 +493,4 @@ class Forecast:
         return f"<Forecast for {name}, {self.years[0]}-{self.years[-1]}, {self.model.name} model>"
 
     def _repr_html_(self) -> str:
-        table = self.table().to_html(float_format="{:,.0f}".format)
-        notes = [f"<p>Note: {escape(note)}</p>" for note in self.notes]
-        warnings = [f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings]
-        return "\n".join([table, *notes, *warnings])
+        return as_html(self.table(), self.notes, self.warnings)

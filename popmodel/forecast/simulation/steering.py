@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from popmodel._running import one_blas_thread
-from popmodel._types import MAX_AGE, SEXES, Array
+from popmodel._types import AGES, SEXES, Array
 from popmodel.branching.residual import NO_MIGRATION_FROM
 from popmodel.errors import InputError
 from popmodel.forecast.models.base import FittedModel
@@ -38,7 +38,6 @@ from popmodel.rates import rogers_castro
 from poptables.table import JULY
 
 _TRIALS, _TRIAL_PATHS = 8, 250
-_AGES = np.arange(MAX_AGE + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ class Steering:
 
 def migrants_profile(model: FittedModel) -> Array:
     """The relative rates at which each sex and age move, with a little at every age."""
-    profile = np.tile(rogers_castro(_AGES) * (_AGES < NO_MIGRATION_FROM), (len(SEXES), 1))
+    profile = np.tile(rogers_castro(AGES) * (AGES < NO_MIGRATION_FROM), (len(SEXES), 1))
     if isinstance(model, CalibratedModel):
         profile = model.migration.profile.clip(min=0)
     return profile / profile.mean() + 0.01

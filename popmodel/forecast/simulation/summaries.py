@@ -1,11 +1,13 @@
 """From paths to what is shown of them: quantiles, the bounds of a question, and labelled arrays."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from html import escape
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from popmodel._types import MAX_AGE, SEXES, Array
@@ -65,6 +67,14 @@ def checked_bounds(above: float | None, below: float | None) -> tuple[float, flo
     if lowest >= highest:
         raise InputError(f"Nothing is both above {lowest:,.10g} and below {highest:,.10g}.")
     return lowest, highest
+
+
+def as_html(people: pd.DataFrame, notes: Iterable[str], warnings: Iterable[str]) -> str:
+    """How a result shows itself in a notebook: a table, and then its cautions."""
+    lines = [people.to_html(float_format="{:,.0f}".format)]
+    lines += [f"<p>Note: {escape(note)}</p>" for note in notes]
+    lines += [f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in warnings]
+    return "\n".join(lines)
 
 
 def labelled_paths(

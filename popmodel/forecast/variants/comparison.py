@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -18,6 +17,7 @@ from popmodel.forecast.regions.model import RegionalModel
 from popmodel.forecast.regions.result import RegionalForecast
 from popmodel.forecast.simulation.driver import Run, run_one_place, simulate
 from popmodel.forecast.simulation.result import Forecast
+from popmodel.forecast.simulation.summaries import as_html
 from popmodel.forecast.variants.files import BASELINE, Assumptions, Variant, read_variants
 from popmodel.forecast.variants.schedules import assumed_for
 from poptables.countries import choose_country
@@ -186,10 +186,7 @@ class Variants:
         return f"<Variants {', '.join(self.variants)} of {self.baseline!r}>"
 
     def _repr_html_(self) -> str:
-        table = self._last_year("total").to_html(float_format="{:,.0f}".format)
-        notes = [f"<p>Note: {escape(note)}</p>" for note in self._notes]
-        warnings = [f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings]
-        return "\n".join([table, *notes, *warnings])
+        return as_html(self._last_year("total"), self._notes, self.warnings)
 
 
 def _less(variant: Forecast, baseline: Forecast, measures: list[str]) -> Forecast:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from popmodel._types import MAX_AGE, SEXES, Array
+from popmodel._types import AGES, MAX_AGE, SEXES, Array
 from popmodel.errors import InputError, did_you_mean
 from popmodel.forecast.official.scenarios import VARIANTS, Scenario, is_scenario, load_scenario
 from poptables.folders import BUNDLE
@@ -32,12 +32,11 @@ _BOUNDS = {
 _KEYS = ("format_version", "name", "region", *_BOUNDS, "arrivals")
 _ANY_YEAR = "any year"  # in a message's list of keys
 _YEARS = range(1000, 3000)
-_AGES = np.arange(MAX_AGE + 1)
 
 
 def _bell(mean: float, spread: float) -> Array:
     """Shares by age that add up to 1."""
-    heights = np.exp(-(((_AGES - mean) / spread) ** 2) / 2) * (np.abs(_AGES - mean) <= 3 * spread)
+    heights = np.exp(-(((AGES - mean) / spread) ** 2) / 2) * (np.abs(AGES - mean) <= 3 * spread)
     return heights / heights.sum()
 
 
@@ -236,7 +235,7 @@ def _arrivals(section: Any, number: int, folder: Path) -> Arrivals:
 def _shares(ages: Any, name: str, folder: Path) -> tuple[Array, bool]:
     """By sex and age, and whether they are only a span."""
     if isinstance(ages, Mapping) and all(
-        np.shape(ages.get(sex, ())) == _AGES.shape for sex in SEXES
+        np.shape(ages.get(sex, ())) == AGES.shape for sex in SEXES
     ):
         return np.array([ages[sex] for sex in SEXES], float), False  # as a record has a file's
     text = os.fspath(ages) if isinstance(ages, os.PathLike) else str(ages)
@@ -256,7 +255,7 @@ def _shares(ages: Any, name: str, folder: Path) -> tuple[Array, bool]:
             f'in {name}, ages is one of {", ".join(PATTERNS)}, a span such as "18-22" or '
             f'"men 18-22", or a file of shares, not {ages!r}.{did_you_mean(text, PATTERNS)}'
         )
-    shares = np.zeros((len(SEXES), len(_AGES)))
+    shares = np.zeros((len(SEXES), len(AGES)))
     for (sex, group), weight in weights.items():
         start, stop = (0, 90) if group == ALL_AGES else (min(group.start, MAX_AGE), group.stop)
         if stop > MAX_AGE + 1 and (is_a_file or start < 85):  # few arrive in the rest of it

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from popmodel._types import SEXES, Array, Seed
+from popmodel._types import AGES, SEXES, Array, Seed
 from popmodel.curves import CurveModel, Dynamics, Process, fit_process
 from popmodel.curves.model import curve_model
 from popmodel.forecast.models.calibrated.priors import (
@@ -21,7 +21,7 @@ from popmodel.forecast.models.calibrated.priors import (
 from popmodel.observed.counts import deaths_and_exposure, growth_of_open_group
 from popmodel.observed.events import PANDEMIC_YEARS
 from popmodel.observed.mortality import open_up_old_ages
-from popmodel.observed.standards import AGES, Learned, opened, shrunk_death_rates
+from popmodel.observed.standards import Learned, opened, shrunk_death_rates
 from popmodel.rates import life_expectancy
 from popmodel.rates.relational import (
     Indices,

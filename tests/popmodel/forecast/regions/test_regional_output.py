@@ -117,3 +117,9 @@ def test_a_sum_of_places_is_credited_as_each_of_them_is():
     iberia = forecast_regions("Iberia", regions="ES,PT", horizon=1, paths=2)
     credit = "UN World Population Prospects 2024 and 2022 (reconciled)"
     assert {each.credit() for each in iberia.places.values()} == {credit}
+
+
+@pytest.mark.parametrize(("regions", "is_noted"), [("ES,PT", False), ("NGA,DEU,KOR,JPN", True)])
+def test_a_note_says_when_control_moves_fertility_far(regions, is_noted):
+    notes = forecast_regions("Both", regions=regions, horizon=1, paths=2).model.notes
+    assert any("more infants in 15 years" in note for note in notes) == is_noted
