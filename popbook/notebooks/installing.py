@@ -2,6 +2,9 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.metadata import version
 
 from nbformat import NotebookNode
@@ -11,6 +14,7 @@ from popmodel.errors import InputError
 
 ANY_WHEEL = "popmodel-VERSION-py3-none-any.whl"  # as the book's sources name it
 _SITE_VARIABLE = "POPMODEL_SITE_URL"
+_GIVEN: ContextVar[str | None] = ContextVar("site_url", default=None)
 # It goes into a shell's command line, so it may hold nothing that a shell or IPython expands.
 _ADDRESS = re.compile(r"https?://[\w.-]+(:\d+)?(/([\w.~-]|%[0-9A-Fa-f]{2})*)*", re.ASCII)
 _NEEDS = (
@@ -31,20 +35,32 @@ def wheel_name() -> str:
     return ANY_WHEEL.replace("VERSION", version("popmodel"))
 
 
-def site_address() -> str:
-    """Where the site will be served, or nothing if that is not known."""
-    address = os.environ.get(_SITE_VARIABLE, "").strip().removesuffix("/index.html").rstrip("/")
-    if address and not _ADDRESS.fullmatch(address):
+def site_address(given: str | None = None) -> str:
+    """Where the site will be served, as given or else from the environment. It may be unknown."""
+    source = _SITE_VARIABLE if given is None else "The site's URL"
+    typed = os.environ.get(_SITE_VARIABLE, "") if given is None else str(given)
+    address = typed.strip().removesuffix("/index.html").rstrip("/")
+    if typed.strip() and not _ADDRESS.fullmatch(address):
         raise InputError(
-            f"{_SITE_VARIABLE} must be an address like https://example.org/book, not {address!r}."
+            f"{source} must be an address like https://example.org/book, not {typed!r}."
         )
     return address
+
+
+@contextmanager
+def served_at(address: str) -> Iterator[None]:
+    """The notebooks that are written meanwhile install from this site."""
+    before = _GIVEN.set(address)
+    try:
+        yield
+    finally:
+        _GIVEN.reset(before)
 
 
 def installing_cells() -> list[NotebookNode]:
     """What to install and, if the site's address is known, a cell that does it."""
     wheel = wheel_name()
-    site = site_address()
+    site = site_address(_GIVEN.get())
     if not site:
         how = (
             f"Download `{wheel}` from the page *Get started* of the book's site, and put it beside "

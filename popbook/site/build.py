@@ -25,14 +25,14 @@ def build_book(
     student: bool = False,
     instructor: bool = False,
     repository: str | None = None,
+    site_url: str | None = None,
     fresh: bool = False,
     progress: bool = False,
 ) -> list[Path]:
     """Execute every chapter and render the book.
 
     All the work is done in a temporary folder, so a failure leaves ``out`` as it was.
-    The site carries a wheel of popmodel. If the environment variable ``POPMODEL_SITE_URL`` says
-    where the site will be served, each notebook has a cell that installs that wheel.
+    The site carries a wheel of popmodel.
 
     Parameters
     ----------
@@ -49,6 +49,9 @@ def build_book(
         Whether to add the problems' solutions.
     repository
         An address on GitHub or GitLab. It adds buttons that launch each chapter on Binder.
+    site_url
+        Where the site will be served. Each notebook then has a cell that installs its wheel.
+        By default it is the environment variable ``POPMODEL_SITE_URL``, if that is set.
     fresh
         Whether to run chapters even if their inputs are unchanged since an earlier run.
     progress
@@ -62,7 +65,7 @@ def build_book(
     from popbook.explorer.build import add_explorer, explorer_scripts, plan_explorer
     from popbook.notebooks.chapters import list_chapters
     from popbook.notebooks.execute import execute_all
-    from popbook.notebooks.installing import site_address, wheel_name
+    from popbook.notebooks.installing import served_at, site_address, wheel_name
     from popbook.notebooks.parameters import check_parameters
     from popbook.site.downloads import add_downloads
     from popbook.site.stage import book_settings, name_the_wheel, stage
@@ -74,7 +77,7 @@ def build_book(
     pages = [_page_name(chapter.path.with_suffix(".html")) for chapter in chapters]
     wheel = _page_name(Path(wheel_name()))
     _check_before_building(out, [*products, *pages, wheel], student, instructor)
-    site_address()  # a wrong one is refused before anything runs
+    address = site_address(site_url)  # a wrong one is refused before anything runs
     settings = book_settings(BOOK_ROOT, repository, pdf)
     values = check_parameters(parameters or {}, chapters)
     explorer = plan_explorer(chapters[0].defaults() | values)
@@ -98,7 +101,8 @@ def build_book(
         html = rendering.result()
         add_explorer(scripts, html)
         printed = typesetting.result() if typesetting else None
-        add_downloads(BOOK_ROOT, notebooks, printed, html)
+        with served_at(address):
+            add_downloads(BOOK_ROOT, notebooks, printed, html)
         rendered = [path for path in sorted(html.rglob("*")) if path.is_file()]
         files = {_page_name(path.relative_to(html)): path for path in rendered}
         files[wheel] = packed

@@ -113,12 +113,14 @@ def build_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, default=Path("_build"), metavar="DIR", help="default: %(default)s")
     add("--pdf", action="store_true", help="build DIR/popmodel.pdf as well; needs XeLaTeX")
     add("--repository", metavar="URL", help="add buttons that launch its chapters on Binder")
+    add("--site-url", metavar="URL", help="where it will be served, for notebooks to install from")
     _notebook_arguments(parser)
 
 
 def build(arguments: Arguments) -> None:
     from popmodel.publish import build_book
 
-    options = _notebook_options(arguments) | {"repository": arguments.repository}
+    options = _notebook_options(arguments)
+    options |= {"repository": arguments.repository, "site_url": arguments.site_url}
     for path in build_book(arguments.out, pdf=arguments.pdf, **options):
         print(path)

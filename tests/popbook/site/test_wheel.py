@@ -26,6 +26,7 @@ from popbook.site import wheel
 from popbook.site.wheel import write_wheel
 from popmodel import InputError
 from popmodel._provenance import fingerprint
+from popmodel.cli import main
 from popmodel.publish import build_book, run_chapter
 
 pytestmark = pytest.mark.slow
@@ -96,6 +97,22 @@ def test_a_wrong_address_is_refused_before_any_chapter_runs(
         build_book(tmp_path / "out")
     with pytest.raises(InputError, match="POPMODEL_SITE_URL must be"):
         run_chapter(7, tmp_path / "out.ipynb")
+
+
+@pytest.mark.parametrize("address", ["example.org", "/", "https://a.org/$b"])
+def test_a_wrong_site_url_is_one_plain_error(chapter, tmp_path, capsys, address):
+    chapter.write_text(chapter.read_text().replace("paths * 10", "paths / 0"))
+    assert main(["build", "--out", str(tmp_path / "out"), "--site-url", address]) == 2
+    [message] = capsys.readouterr().err.splitlines()
+    assert f"must be an address like https://example.org/book, not {address!r}" in message
+
+
+def test_the_site_url_overrides_the_variable_for_one_build(chapter, tmp_path, monkeypatch):
+    monkeypatch.setenv("POPMODEL_SITE_URL", "https://example.org/old")
+    assert main(["build", "--out", str(tmp_path), "--site-url", "https://example.org/new/"]) == 0
+    notebook = nbformat.read(tmp_path / "html/_sources/07-trial.ipynb", 4)
+    assert f'"https://example.org/new/{wheel_name()}"' in notebook.cells[2].source
+    assert "example.org/old/" in installing_cells()[1].source
 
 
 @pytest.fixture
