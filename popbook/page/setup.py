@@ -4,14 +4,18 @@ import logging
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.figure import Figure
 
 from popbook.page.figure_numbers import offer_numbers
 from popbook.page.markdown import Markdown, say
 from popmodel.forecast.simulation.totals import BUNDLED, Totals, has_bundled_totals, read_totals
 from popmodel.plots import use_style
+from popmodel.plots.fonts import can_be_drawn, make_legible
 from popmodel.sources import Dataset, load_data
 from poptables.files import DataPaths
 
@@ -19,6 +23,10 @@ HEADLINES = "headlines"
 DEFAULT_TOTALS, NO_TOTALS = "default", "none"
 THIS_RUN = "> **This run.**"
 _NOTES_SHOWN = 5
+_NO_FONT = (
+    "The figures show question marks for letters that no installed font has. Install one, such as "
+    "Noto Sans for that script, delete matplotlib's list of fonts, and run this page afresh."
+)
 _ROOT = re.compile(r"(?<![^\s'\"(\[])(?:[A-Za-z]:)?[/\\](?=[^\s/])")  # of a full path
 _FOLDERS = re.compile(r"(?:[^\s/\\]+[/\\])+")
 
@@ -45,11 +53,28 @@ def start_chapter(country: str, data: DataPaths = None) -> Dataset:
     use_style()
     set_matplotlib_formats("svg", "pdf")
     offer_numbers()
+    _show_figures_legibly()
     if "inline" in plt.get_backend():  # which draws each figure once unseen, through this hook
         plt.close(plt.figure())  # the first figure installs it
         plt.uninstall_repl_displayhook()
     logging.getLogger("popmodel").setLevel(logging.ERROR)
     return load_data(country, data)
+
+
+def _show_figures_legibly() -> None:
+    """Give every figure that a notebook shows the fonts that its names need."""
+    from IPython import get_ipython
+
+    def drawn(draw: Callable[[Figure], object], figure: Figure) -> object:
+        make_legible(figure)
+        return draw(figure)
+
+    if shell := get_ipython():
+        formatters = shell.display_formatter.formatters
+        for kind in ("image/svg+xml", "application/pdf"):
+            # It moves to the end, so that the figure's numbers are read with their names whole.
+            formatter = formatters[kind] = formatters.pop(kind)
+            formatter.for_type(Figure, partial(drawn, formatter.lookup_by_type(Figure)))
 
 
 @contextmanager
@@ -159,6 +184,8 @@ def _describe(datasets: list[Dataset]) -> list[str]:
         notes += dataset.notes
     notes = list(dict.fromkeys(notes))  # places that share files share the notes on them
     sentences = [f"Data for {', '.join(names)}: {source}." for source, names in places.items()]
+    if not all(can_be_drawn(dataset.country.name) for dataset in datasets):
+        sentences.append(_NO_FONT)  # the log would say so, but a chapter keeps it quiet
     sentences += notes[:_NOTES_SHOWN]
     if len(notes) > _NOTES_SHOWN:
         sentences.append(

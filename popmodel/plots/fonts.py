@@ -5,6 +5,8 @@ from functools import cache
 
 from matplotlib import font_manager, get_cachedir, rcParams
 from matplotlib.artist import Artist
+from matplotlib.axis import Axis
+from matplotlib.font_manager import FontProperties
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
@@ -19,21 +21,40 @@ def make_legible(drawing: Artist) -> None:
     drawing
         A letter in it that no font has becomes a question mark, with one warning for its text.
     """
-    if rcParams["svg.fonttype"] == "none":  # as in a report, whose text the browser draws
-        return
+    for axis in drawing.findobj(Axis):
+        labels = axis.get_majorticklabels()  # which are blank until they are asked for
+        rewritten = [label for label in labels if _fit_fonts(label)]
+        if rewritten:  # or the axis would write the names again as it is drawn
+            axis.set_ticks(axis.get_majorticklocs(), [label.get_text() for label in labels])
     for text in drawing.findobj(Text):
-        words = text.get_text()
-        if words.isascii():
-            continue
-        own = font_manager.findfont(text.get_fontproperties())
-        missing = {letter for letter in words if letter != "\n" and not _has(own, letter)}
-        if not missing:
-            continue
-        families, lacking = _families_for(frozenset(missing))
+        _fit_fonts(text)
+
+
+def can_be_drawn(words: str) -> bool:
+    """Whether the installed fonts hold every letter between them."""
+    _, lacking = _fallback(words, FontProperties())
+    return not lacking
+
+
+def _fit_fonts(text: Text) -> bool:
+    """Whether any letters had to be replaced."""
+    words = text.get_text()
+    families, lacking = _fallback(words, text.get_fontproperties())
+    if families:
         text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
-        if lacking:
-            _warn_once(words.strip())
-            text.set_text("".join("?" if letter in lacking else letter for letter in words))
+    if lacking:
+        _warn_once(words.strip())
+        text.set_text("".join("?" if letter in lacking else letter for letter in words))
+    return bool(lacking)
+
+
+def _fallback(words: str, font: FontProperties) -> tuple[tuple[str, ...], frozenset[str]]:
+    """The families that the words need beside this font, and the letters that none holds."""
+    if words.isascii() or rcParams["svg.fonttype"] == "none":  # then a browser draws the text
+        return (), frozenset()
+    own = font_manager.findfont(font)
+    missing = {letter for letter in words if letter != "\n" and not _has(own, letter)}
+    return _families_for(frozenset(missing)) if missing else ((), frozenset())
 
 
 def _has(font_file: str, letter: str) -> bool:

@@ -1,6 +1,8 @@
 """Names in scripts that matplotlib's own font lacks."""
 
 import io
+import subprocess
+import sys
 import warnings
 
 import pytest
@@ -57,6 +59,53 @@ def test_an_installed_font_supplies_the_missing_letters(tmp_path, caplog):
         figure.savefig(io.BytesIO(), format="png")
     assert title.get_text() == f"{NAME}: data" and title.get_fontfamily()[-1] == "Triangles"
     assert "Triangles" not in cyrillic.get_fontfamily() and caplog.text == ""
+
+
+def test_names_on_an_axis_stay_replaced_when_it_is_drawn(caplog):
+    ax = Figure().subplots()
+    ax.barh([NAME, "Sofia"], [1, 2])
+    fonts.make_legible(ax)
+    with warnings.catch_warnings(action="error"):
+        ax.figure.savefig(io.BytesIO(), format="png")
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["??", "Sofia"]
+    assert len(caplog.messages) == 1
+
+
+# In a process of its own, since a chapter's set-up changes IPython and matplotlib for good.
+CHAPTER = """
+import sys
+from dataclasses import replace
+
+import matplotlib.pyplot as plt
+from IPython import get_ipython
+from matplotlib import font_manager, get_data_path
+
+from popmodel.publish import page_inputs, start_chapter
+
+manager = font_manager.fontManager
+manager.ttflist = [font for font in manager.ttflist if font.fname.startswith(get_data_path())]
+manager.addfont(sys.argv[1])
+name = "東京"
+dataset = start_chapter("BG")
+figure, ax = plt.subplots()
+ax.barh([name, "Sofia"], [1, 2], label=name)
+ax.set_title(name)
+ax.legend()
+shown, _ = get_ipython().display_formatter.format(figure)
+assert name in shown["text/csv"] and shown["application/pdf"]
+note = page_inputs(replace(dataset, country=replace(dataset.country, name=name))).text
+print(shown["image/svg+xml"].count("<!-- ?? -->"), "no installed font" in note)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("letters, expected", [(NAME, "0 False"), ("字", "3 True")])
+def test_a_figure_that_a_chapter_draws_itself(tmp_path, letters, expected):
+    install_font(tmp_path / "triangles.ttf", letters)
+    (tmp_path / "chapter.py").write_text(CHAPTER, encoding="utf-8")
+    line = [sys.executable, "chapter.py", "triangles.ttf"]
+    run = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
+    assert (run.stdout.strip(), run.stderr) == (expected, "")
 
 
 def test_text_that_a_browser_will_draw_is_left_to_its_fonts(caplog):
