@@ -6,8 +6,9 @@ import inspect
 import platform
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import PackageNotFoundError, version
 from itertools import pairwise
 from pathlib import Path
@@ -16,7 +17,7 @@ from typing import Any
 
 import pandas as pd
 
-from popbook.page.docstrings import as_markdown
+from popbook.page.docstrings import as_markdown, with_imports
 from popbook.page.markdown import Markdown
 from popmodel._provenance import provenance
 from popmodel.sources import Dataset
@@ -26,6 +27,7 @@ _PACKAGES = (
     "jupyter-book papermill"
 )
 _LINE_LENGTH = 76
+_LAYERS = "sources rates branching curves forecast plots publish"
 
 
 def code_reference(package: str) -> Markdown:
@@ -57,7 +59,30 @@ def code_reference(package: str) -> Markdown:
 
 
 def _words(item: Any) -> str:
-    return as_markdown(inspect.getdoc(item) or "")
+    """Its docstring, with examples that run as they are copied."""
+    function = getattr(item, "fget", None) or getattr(item, "func", item)  # if it is a property
+    known = vars(importlib.import_module(function.__module__))  # what doctest gives its examples
+    return as_markdown(with_imports(inspect.getdoc(item) or "", partial(_imports, known)))
+
+
+def _imports(known: dict[str, Any], names: set[str]) -> list[str]:
+    """The lines that import those of the names that are known, each from its public home."""
+    lines, homes = [], defaultdict(list)
+    for name in sorted(names & known.keys()):
+        item = known[name]
+        if inspect.ismodule(item):
+            lines.append(f"import {item.__name__}" + f" as {name}" * (name != item.__name__))
+        else:
+            homes[_home(name, item) or known["__name__"]].append(name)
+    return lines + [f"from {home} import {', '.join(homes[home])}" for home in sorted(homes)]
+
+
+def _home(name: str, item: Any) -> str | None:
+    for layer in _LAYERS.split():
+        module = importlib.import_module(f"popmodel.{layer}")
+        if name in module.__all__ and getattr(module, name) is item:
+            return module.__name__
+    return getattr(item, "__module__", None)
 
 
 def _class(name: str, owner: type, public: list[str]) -> Iterator[str]:

@@ -1,8 +1,10 @@
 """Docstrings in numpydoc's form, written out as Markdown."""
 
+import ast
+import doctest
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from popbook.page.escaping import GAP, code_span, escape, fill
 
@@ -10,6 +12,7 @@ _HEADING = re.compile(r"^(\S.*)\n-{3,}$", re.M)
 _CODE = re.compile(r"(?::\w+:)?(`{1,2})~?(.+?)\1", re.S)
 _LISTS = ("Parameters", "Attributes", "Raises")
 _ITEM = re.compile(r"^(\S.*)\n((?:(?: +.*)?\n)*)", re.M)
+_EXAMPLE = re.compile(r"^>>> .*(?:\n.+)*", re.M)
 
 
 def as_markdown(docstring: str) -> str:
@@ -19,6 +22,29 @@ def as_markdown(docstring: str) -> str:
     for heading, body in zip(rest[::2], rest[1::2], strict=True):
         blocks += _section(heading, body.strip("\n"))
     return "\n\n".join(blocks)
+
+
+def with_imports(docstring: str, imports: Callable[[set[str]], list[str]]) -> str:
+    """Open each example with the lines that ``imports`` gives for the names that it lacks."""
+
+    def completed(example: re.Match[str]) -> str:
+        code = "".join(each.source for each in doctest.DocTestParser().get_examples(example[0]))
+        return "".join(f">>> {line}\n" for line in imports(_free_names(code))) + example[0]
+
+    return _EXAMPLE.sub(completed, docstring)
+
+
+def _free_names(code: str) -> set[str]:
+    used, defined = set(), set()
+    for node in ast.walk(ast.parse(code)):
+        match node:
+            case ast.Name(name, ast.Load()):
+                used.add(name)
+            case ast.Name(name) | ast.arg(name) | ast.FunctionDef(name) | ast.ClassDef(name):
+                defined.add(name)
+            case ast.alias(name, alias):
+                defined.add(alias or name)
+    return used - defined
 
 
 def _section(heading: str, body: str) -> list[str]:

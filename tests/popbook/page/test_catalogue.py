@@ -49,6 +49,12 @@ def test_every_public_name_has_an_entry_with_its_words(layer):
         assert not entry.split("\n\n")[1].startswith("A ready-made")
 
 
+def test_an_example_opens_with_its_imports_from_public_packages():
+    text = code_reference("popmodel.rates").text
+    assert "```pycon\n>>> from popmodel.rates import death_probability\n>>> " in text
+    assert ">>> import numpy as np\n>>> from popmodel.rates import " in text
+
+
 def test_methods_are_listed_with_their_arguments():
     text = code_reference("popmodel.forecast").text
     assert "### `Forecast.to_frame`\n\n```python\nto_frame()\n```" in text
