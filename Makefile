@@ -33,7 +33,8 @@ test: $(READY)
 test-quick: $(READY)
 	$(BIN)/python -m pytest -m "not slow" $(ARGS)
 
-# Opens every page of the built book in Chromium or Chrome.
+# Opens every page of the built book in Chromium or Chrome, does the everyday jobs in Firefox too,
+# and runs the pages' code as it is copied.
 test-book: $(READY)
 	POPMODEL_BOOK=_build $(BIN)/python -m pytest tests/book $(ARGS)
 
