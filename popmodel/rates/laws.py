@@ -18,6 +18,7 @@ from popmodel.errors import InputError
 
 Parameters = Mapping[str, float]
 _LOG_BOUND = 30
+_NUDGE = 3e-8
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def _gompertz(x: Array, p: Parameters) -> Array:
 
 def _infancy(x: Array, p: Parameters) -> Array:
     """A Weibull hazard, averaged over the year of age because it is infinite at birth."""
-    shape = min(p["infant_shape"], 20)
+    shape = np.minimum(p["infant_shape"], 20)
     return p["infant_level"] * ((x + 1.0) ** shape - x**shape)
 
 
@@ -85,7 +86,7 @@ def _composite_7(x: Array, p: Parameters) -> Array:
 
 def _composite_11(x: Array, p: Parameters) -> Array:
     young = _infancy(x, p) + _hump(x, p, p["hump_width"])
-    power = min(p["weibull_power"], 50)
+    power = np.minimum(p["weibull_power"], 50)
     adult = p["weibull_at_60"] * ((x + 0.5) / 60) ** power
     gompertz = _gompertz(x, p)
     old = gompertz / (1 + gompertz / p["plateau"])
@@ -192,9 +193,17 @@ def fit_law(
         fitted = law.formula(ages, parameters(logs))
         return root_weights * (log_rates - np.log(fitted))
 
+    def slopes(logs: Array) -> Array:
+        """By forward differences. Our own formulas take all the nudged parameters at once."""
+        nudged = logs + _NUDGE * np.eye(len(logs) + 1, len(logs), k=-1)
+        values = np.exp(nudged.clip(-_LOG_BOUND, _LOG_BOUND))
+        fitted = np.log(law.formula(ages, dict(zip(law.typical, values.T[..., None], strict=True))))
+        return (root_weights * (fitted[0] - fitted[1:]) / _NUDGE).T
+
     start = start or law.typical
     first_logs = np.log([start[name] for name in law.typical])
-    best = scipy.optimize.least_squares(residuals, first_logs, x_scale=1.0, max_nfev=200)
+    jacobian = slopes if law in (GOMPERTZ_MAKEHAM, COMPOSITE_7, COMPOSITE_11) else "2-point"
+    best = scipy.optimize.least_squares(residuals, first_logs, jacobian, x_scale=1.0, max_nfev=200)
     error = float(np.sqrt(2 * best.cost))  # scipy's cost is half the sum of squares
     return LawFit(law, parameters(best.x), error, bool(best.success))
 
