@@ -2,9 +2,6 @@
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from importlib.metadata import version
 
 from nbformat import NotebookNode
@@ -14,7 +11,6 @@ from popmodel.errors import InputError
 
 ANY_WHEEL = "popmodel-VERSION-py3-none-any.whl"  # as the book's sources name it
 _SITE_VARIABLE = "POPMODEL_SITE_URL"
-_GIVEN: ContextVar[str | None] = ContextVar("site_url", default=None)
 # It goes into a shell's command line, so it may hold nothing that a shell or IPython expands.
 _ADDRESS = re.compile(r"https?://[\w.-]+(:\d+)?(/([\w.~-]|%[0-9A-Fa-f]{2})*)*", re.ASCII)
 _NEEDS = (
@@ -47,20 +43,10 @@ def site_address(given: str | None = None) -> str:
     return address
 
 
-@contextmanager
-def served_at(address: str) -> Iterator[None]:
-    """The notebooks that are written meanwhile install from this site."""
-    before = _GIVEN.set(address)
-    try:
-        yield
-    finally:
-        _GIVEN.reset(before)
-
-
-def installing_cells() -> list[NotebookNode]:
+def installing_cells(site_url: str | None = None) -> list[NotebookNode]:
     """What to install and, if the site's address is known, a cell that does it."""
     wheel = wheel_name()
-    site = site_address(_GIVEN.get())
+    site = site_address(site_url)
     if not site:
         how = (
             f"Download `{wheel}` from the page *Get started* of the book's site, and put it beside "

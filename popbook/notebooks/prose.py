@@ -16,6 +16,7 @@ from nbformat.v4 import new_code_cell
 from popbook.page.escaping import GAP, fill
 
 ROLE = re.compile(r"\{eval\}`([^`]+)`")
+SET_UP = "set-up"  # the tag of a page's folded first cell
 _MIME = "application/json"
 
 

@@ -39,7 +39,9 @@ _EQUATION_END = re.compile(r"^( *)\$\$ \(([\w-]+)\)$", re.M)
 _TARGET = re.compile(r"^\([\w-]+\)=\n", re.M)
 
 
-def standalone(chapter: Chapter, executed: NotebookNode, references: References) -> NotebookNode:
+def standalone(
+    chapter: Chapter, executed: NotebookNode, references: References, site_url: str | None = None
+) -> NotebookNode:
     """The title, how to install, the parameters and the set-up, and then the rest in order."""
     notebook = deepcopy(executed)
     setup = setup_position(notebook.cells)
@@ -47,7 +49,8 @@ def standalone(chapter: Chapter, executed: NotebookNode, references: References)
     opening.sort(key=lambda cell: cell.cell_type != "code")
     rest = notebook.cells[setup + 1 :]
     heading = new_markdown_cell(_heading(chapter, executed.cells[0].source))
-    notebook.cells = [heading, *installing_cells(), new_code_cell(SAY_IMPORT, metadata=_FOLDED)]
+    importing = new_code_cell(SAY_IMPORT, metadata=_FOLDED)
+    notebook.cells = [heading, *installing_cells(site_url), importing]
     for cell in opening + rest:
         notebook.cells.extend(_plain_cells(cell, references))
     for number, cell in enumerate(notebook.cells, 1):

@@ -65,9 +65,9 @@ def build_book(
     from popbook.explorer.build import add_explorer, explorer_scripts, plan_explorer
     from popbook.notebooks.chapters import list_chapters
     from popbook.notebooks.execute import execute_all
-    from popbook.notebooks.installing import served_at, site_address, wheel_name
+    from popbook.notebooks.installing import site_address, wheel_name
     from popbook.notebooks.parameters import check_parameters
-    from popbook.site.downloads import add_downloads
+    from popbook.site.downloads import add_downloads, write_downloads
     from popbook.site.stage import book_settings, name_the_wheel, stage
     from popbook.site.wheel import write_wheel
 
@@ -97,12 +97,13 @@ def build_book(
             typesetting = beside.submit(render_pdf, staged) if pdf else None
             rendering = beside.submit(render_html, staged)
             packed = write_wheel(BOOK_ROOT, Path(work), student)
+            downloads = Path(work, "downloads")
+            write_downloads(BOOK_ROOT, notebooks, address, downloads)
             scripts = explorer_scripts(explorer, fresh=fresh, progress=progress)
         html = rendering.result()
         add_explorer(scripts, html)
         printed = typesetting.result() if typesetting else None
-        with served_at(address):
-            add_downloads(BOOK_ROOT, notebooks, printed, html)
+        add_downloads(downloads, printed, html)
         rendered = [path for path in sorted(html.rglob("*")) if path.is_file()]
         files = {_page_name(path.relative_to(html)): path for path in rendered}
         files[wheel] = packed

@@ -7,13 +7,12 @@ from typing import Any
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_notebook
 
-from popbook.notebooks.prose import has_tag, setup_position
+from popbook.notebooks.prose import SET_UP, has_tag, setup_position
 from popbook.notebooks.standalone import portable
 from popbook.page.figure_numbers import CSV
 from popbook.page.setup import THIS_RUN
 from popmodel.errors import BuildError
 
-SET_UP = "set-up"
 _UNFOLDED = "unfolded"  # a tag, for a page whose subject is the note itself
 _MARKDOWN = "text/markdown"
 _PROMPTS = {"code_prompt_show": "Set-up and data", "code_prompt_hide": "Hide set-up and data"}

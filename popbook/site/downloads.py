@@ -16,17 +16,24 @@ from popbook.site.cells import figure_tables
 from popbook.site.install import PDF
 
 
-def add_downloads(
-    root: Path, notebooks: Mapping[Chapter, NotebookNode], pdf: Path | None, html: Path
+def write_downloads(
+    root: Path, notebooks: Mapping[Chapter, NotebookNode], site_url: str, folder: Path
 ) -> None:
-    """Put notebooks that run by themselves, figures' numbers and the PDF where links point."""
+    """Notebooks that run by themselves, and the figures' numbers."""
     references = book_references(root)
+    folder.mkdir()
     for chapter, notebook in notebooks.items():
-        plain = standalone(chapter, notebook, references)
-        download = html / "_sources" / chapter.path.with_suffix(".ipynb")
+        plain = standalone(chapter, notebook, references, site_url)
+        download = folder / chapter.path.with_suffix(".ipynb")
+        download.parent.mkdir(parents=True, exist_ok=True)
         nbformat.write(portable(plain, chapter.defaults()), download)
         for name, table in figure_tables(notebook).items():
-            (html / "_sources" / f"{name}.csv").write_bytes(table.encode())
+            (folder / f"{name}.csv").write_bytes(table.encode())
+
+
+def add_downloads(written: Path, pdf: Path | None, html: Path) -> None:
+    """Put those files and the PDF where the links point."""
+    shutil.copytree(written, html / "_sources", dirs_exist_ok=True)
     files = [path for path in (html / "_sources").rglob("*") if path.is_file()]
     if pdf:
         files.append(shutil.copyfile(pdf, html / PDF))

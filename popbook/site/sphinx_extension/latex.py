@@ -10,7 +10,7 @@ from sphinx.addnodes import start_of_file, tabular_col_spec
 from sphinx.application import Sphinx
 from sphinx.transforms.post_transforms import SphinxPostTransform
 
-from popbook.site.cells import SET_UP
+from popbook.notebooks.prose import SET_UP
 from popbook.site.sphinx_extension.numbers import page_label
 
 _LINE_LENGTH = 75
