@@ -277,7 +277,8 @@
     const method = [
       `The popmodel package computed every number when the book was built, with the seed ${seed}` +
         `${ours.length ? ` and a horizon of ${ours.length - 1} years` : ""}. ` +
-        "Another seed would move the median and the bands, most of all in the furthest years.",
+        `The ${count(paths)} futures come in pairs with opposite shocks, which steadies the median. ` +
+        "Another seed would move the bands more, most of all in the furthest years.",
       quoted && `Up to ${quoted.end} our forecast is that of the book’s text. Later years come from ` +
         `${count(paths)} futures, scaled to meet it. The pyramid and the thesis’s model use ${count(paths)} throughout.`,
       view.from < view.numbers.latest &&
