@@ -44,7 +44,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 $(READY): requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("popmodel needs Python 3.11 to 3.13. Try: make PYTHON=python3.13")'
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("popmodel needs Python 3.11 to 3.14. Try: make PYTHON=python3.13")'
 	@case "$(COMPILE)$$(uname -sm)" in "Linux aarch64" | "Linux arm"* | "Darwin x86_64") \
 	echo "Some packages have no wheels for this machine (see Limits in README.md). To compile them: make COMPILE=yes" >&2; \
 	exit 1;; esac

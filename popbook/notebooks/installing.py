@@ -14,7 +14,7 @@ _SITE_VARIABLE = "POPMODEL_SITE_URL"
 # It goes into a shell's command line, so it may hold nothing that a shell or IPython expands.
 _ADDRESS = re.compile(r"https?://[\w.-]+(:\d+)?(/([\w.~-]|%[0-9A-Fa-f]{2})*)*", re.ASCII)
 _NEEDS = (
-    "**Before you run this notebook,** install popmodel. It needs Python 3.11 to 3.13. On ARM "
+    "**Before you run this notebook,** install popmodel. It needs Python 3.11 to 3.14. On ARM "
     "Linux, ARM Windows and Intel Macs, some packages that it uses would have to be compiled."
 )
 _WARNING = "Do not run `pip install popmodel`: on PyPI, that name belongs to an unrelated package."

@@ -186,8 +186,8 @@ def track_record(subject: Subject) -> Html:
         f"There was no test for {words.listed(untested)}." if untested else "",
         "A weighted sum is tested with the same rates on both sides, so the rates are not tested."
         * bool(forecast._measures.notes_on_rates()),
-        "The model's general settings were learned from the UN's countries up to 2020, this one "
-        "among them, which flatters it a little."
+        "The model's general settings were learned from other countries up to 2020, so partly "
+        "from the very years that are tested, which flatters it a little."
         * (forecast.model.name == "calibrated" and _is_a_country(forecast)),
         "The tests allow for all of the model's uncertainty, which this forecast does not."
         * (set(forecast.sources) != set(forecast.model.sources)),
