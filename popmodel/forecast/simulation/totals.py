@@ -1,5 +1,6 @@
 """What is known since the last data by age: totals, set on a forecast's own calendar."""
 
+import csv
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from poptables.reading.labels import NEW_YEAR
 from poptables.table import OWN_TABLE
 
 BUNDLED = "bundled"
+_BUNDLED_FILE = BUNDLE / "data/totals.csv"
 _BUNDLED_CREDIT = "the National Statistical Institute of Bulgaria"
 TOLERANCE = 0.001  # within which two totals agree
 _LONGEST_SPAN = 60  # years after the base date
@@ -91,14 +93,16 @@ def read_totals(given: TotalsLike) -> Totals | None:
 
 @cache
 def _bundled() -> Totals:
-    cells, _ = find_totals(Source(BUNDLE / "data/totals.csv"))
+    cells, _ = find_totals(Source(_BUNDLED_FILE))
     renamed = (each._replace(where=f"The bundled totals for {each.year}") for each in cells)
     return Totals("The bundle", _BUNDLED_CREDIT, tuple(renamed))
 
 
 def has_bundled_totals(place: Country) -> bool:
     """Whether ``totals="bundled"`` knows anything of a place."""
-    return bool(_bundled().of(place).cells)
+    # Every stale forecast asks, and the full reader takes a twentieth of a second to start.
+    lines = _BUNDLED_FILE.read_text(encoding="utf-8").splitlines()
+    return any(_names(row["country"], place) for row in csv.DictReader(lines))
 
 
 def moment(total: Total) -> float:
