@@ -58,7 +58,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         copy, cache = Path(folder, "copy"), Path(folder, "cache")
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "_build", "__pycache__"))
-        compileall.compile_dir(copy / "popmodel", quiet=1)  # as an installation does
+        for package in ("popmodel", "popbook", "poptables"):
+            compileall.compile_dir(copy / package, quiet=1)  # as an installation does
         environment = os.environ | {"PYTHONPATH": str(copy), "POPMODEL_CACHE": str(cache)}
         line = [sys.executable, "-m", "popmodel", "build"]
         build = partial(
