@@ -238,6 +238,8 @@ def _suspects(accounts: Accounts) -> Iterator[_Passing]:
         for kind, series in (("fertility", FERTILITY), ("mortality", MORTALITY)):
             if accounts.window.has(year, *_TELLS_OF[kind]):
                 yield _Passing(kind, year, _shape(accounts, series))
+        if accounts.window.hides_migration(year):
+            continue  # the correction could cancel any number of migrants
         for rates in (
             at_all_ages,
             *np.eye(accounts.bands)[: accounts.bands * (accounts.bands > 1)],

@@ -156,6 +156,14 @@ class Window:
     def has(self, year: int, *columns: str) -> bool:
         return any(each.year == year and each.total.column in columns for each in self.known)
 
+    def hides_migration(self, year: int) -> bool:
+        """Whether no total can tell a year's migration from a correction at the next count."""
+        later = [x for x in self.known if x.total.day and x.year + x.fraction > year]
+        next_count = min(later, key=lambda count: count.year + count.fraction, default=None)
+        if next_count is None or self.has(year, "net_migration"):
+            return False
+        return next_count.year > year and next_count.year in self.breaks
+
     def bears_on(self, step: int, column: str) -> bool:
         """Whether a total says anything of one of the forecast's steps."""
         if column == "correction":

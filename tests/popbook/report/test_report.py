@@ -36,7 +36,7 @@ def text_of(path):
 
 
 def sheets_of(path):
-    return pd.read_excel(path / "report.xlsx", sheet_name=None)
+    return pd.read_excel(path / "report.xlsx", sheet_name=None, engine="openpyxl")
 
 
 def assert_no_template_shows(text):

@@ -189,6 +189,19 @@ def test_a_break_is_a_correction_at_the_known_ages_and_teaches_nothing_of_migrat
         assert median(forecast, "net_migration", year) == pytest.approx(usual, abs=margin)
 
 
+@pytest.mark.parametrize("old", [0.9, 0.98, 1.05])
+@pytest.mark.parametrize("uncounted", [[], [2016]], ids=["yearly", "after a gap"])
+def test_however_odd_the_years_after_a_break_no_migration_hides_in_it(old, uncounted):
+    true = true_totals(town())[["population", "65+"]].drop(uncounted)
+    census = true.assign(**{"break": np.where(true.index == 2017, "yes", "")})
+    census.loc[2017:, ["population", "65+"]] = (true.loc[2017:] * [0.9, old]).round()
+    forecast, stale = told(census), told(None)
+    for year in (*uncounted, 2017):
+        assert width(forecast, "net_migration", year) < 1.2 * width(stale, "net_migration", year)
+        moved = true_totals(town()).loc[year - 1, "net_migration"]
+        assert median(forecast, "net_migration", year) == pytest.approx(moved, rel=0.25)
+
+
 def test_an_unflagged_break_is_named_and_is_not_carried_on():
     forecast = told(after_a_census(False))
     assert any("row 2, column 'population'" in x and "'break'" in x for x in forecast.warnings)
