@@ -203,7 +203,11 @@ def test_in_a_decade_an_ages_rate_strays_from_the_level_by_tenths_and_not_by_hal
     assert 0.2 < spread(prior(learned, "fertility_shape", RICH), 10) < 0.45
 
 
-@each_column
-def test_a_broad_ages_own_migration_varies_about_as_much_as_the_total(learned):
-    own, total = (prior(learned, series, RICH) for series in ("migration_by_age", "migration"))
-    assert 0.7 < spread(own, 10) / spread(total, 10) < 1.6
+def test_a_broad_ages_own_migration_varies_about_as_much_as_the_total():
+    ratios = {}
+    for column, learned in COLUMNS.items():
+        own, total = (prior(learned, series, RICH) for series in ("migration_by_age", "migration"))
+        ratios[column] = spread(own, 10) / spread(total, 10)
+    assert 0.7 < ratios["all"] < 1.6
+    # Leaving out a fifth of the countries moves each spread by about a tenth.
+    assert ratios == pytest.approx(dict.fromkeys(COLUMNS, ratios["all"]), rel=0.2)
