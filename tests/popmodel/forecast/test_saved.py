@@ -49,6 +49,14 @@ def test_format_1_still_opens():
     assert len(saved.pyramid) == 222
 
 
+def test_format_3_still_opens():
+    saved = read_forecast(FORMAT_1.with_name("saved_format_3"))
+    assert saved.record["format_version"] == 3
+    assert saved.record["parameters"]["totals"][1]["population"] == 6_482_484
+    closed = saved.variants.query("variant == 'no-migration' and measure == 'net_migration'")
+    assert closed["year"].iloc[-1] == 2026 and closed["upper"].iloc[-1] == 0
+
+
 @pytest.mark.slow
 def test_it_replaces_its_own_files_and_no_others(forecast, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
@@ -91,7 +99,9 @@ def test_the_command_refuses_before_it_loads_any_data(folder, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["saved_format_1", "saved_4d6ef40_format_1", "saved_format_2"])
+@pytest.mark.parametrize(
+    "name", ["saved_format_1", "saved_4d6ef40_format_1", "saved_format_2", "saved_format_3"]
+)
 def test_a_folder_saved_by_an_earlier_release_opens_and_is_replaced(forecast, tmp_path, name):
     folder = shutil.copytree(FORMAT_1.with_name(name), tmp_path / "saved")
     assert len(read_forecast(folder).pyramid) == 222
