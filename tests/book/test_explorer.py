@@ -13,6 +13,7 @@ from places import make_place
 import popmodel
 from popbook.explorer.build import FOLDER, PATHS, add_explorer, explorer_scripts, plan_explorer
 from popbook.explorer.numbers import MEASURES
+from popmodel.forecast.simulation.driver import simulate_in_pairs
 from popmodel.plots import rounded_people
 from popmodel.sources import un_projection, un_yearly_population
 from poptables.writing import unguarded
@@ -23,8 +24,8 @@ ODD_NAME = '=1+1, "Враца" <b>&amp;</b></script>/..#?'
 @cache
 def forecast_of(country, model="calibrated", start=2020):
     horizon = 50 if start == 2020 else 2020 - start
-    run = {"model": model, "base_year": start, "horizon": horizon, "paths": PATHS}
-    return popmodel.forecast_population(country, **run)
+    fitted = popmodel.fit_model(popmodel.load_data(country), model, base_year=start)
+    return simulate_in_pairs(fitted, horizon, PATHS, seed=0, pyramid_years="all")
 
 
 @pytest.fixture
@@ -102,6 +103,9 @@ def test_the_median_is_drawn_where_the_axes_say(explore):
       return [svg.scale("x").invert(end.x), svg.scale("y").invert(end.y)];
     }""")
     assert drawn == pytest.approx([2070, forecast_of("NG").table().loc[2070, "median"]], rel=2e-4)
+    # Independent paths are a second route. At this number, their median errs by about 0.4%.
+    plain = popmodel.forecast_population("NG", horizon=50, paths=4000).table()
+    assert drawn[1] == pytest.approx(plain.loc[2070, "median"], rel=0.015)
 
 
 @pytest.mark.parametrize(("typed", "name"), [("cote d", "Côte d'Ivoire"), ("es", "Spain")])
