@@ -33,7 +33,7 @@ _EQUALS = r"\x3d"
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Job:
     """A chapter's notebook under its parameters, and its code cells in the order that they run.
 
@@ -53,20 +53,47 @@ class _Job:
             cell.outputs = own
 
 
-def execute_all(
-    tasks: Sequence[tuple[Chapter, Mapping[str, Any]]],
-    *,
-    student: bool,
-    fresh: bool,
-    progress: bool,
-    instructor: bool = False,
-    pdf: bool = True,
-) -> list[NotebookNode]:
-    """Chapters with their parameters, several at once. The first failure stops the rest.
+class Execution:
+    """Chapters with their parameters. Those that were run before are ready at once.
 
     Unless ``fresh``, the outputs of earlier runs with the same inputs are used. With ``pdf``,
     each figure is drawn a second time, for print.
     """
+
+    def __init__(
+        self,
+        tasks: Sequence[tuple[Chapter, Mapping[str, Any]]],
+        *,
+        student: bool,
+        fresh: bool,
+        instructor: bool = False,
+        pdf: bool = True,
+    ) -> None:
+        _check_edition(student, instructor)
+        if fresh:
+            forget_backtests()
+        software = cache.chapters_software()
+        self._student, self._pdf = student, pdf
+        self._jobs = [_prepared(chapter, given, instructor, software) for chapter, given in tasks]
+        self._notebooks = {
+            job: _finished(job.notebook, student)
+            for job in self._jobs
+            if not fresh and _recalled(job, pdf)
+        }
+
+    def ready(self) -> dict[Chapter, NotebookNode]:
+        """The chapters that need not be run."""
+        return {job.chapter: notebook for job, notebook in self._notebooks.items()}
+
+    def run(self, progress: bool) -> list[NotebookNode]:
+        """Run the others, several at once, and give them all. The first failure stops the rest."""
+        waiting = [job for job in self._jobs if job not in self._notebooks]
+        _run_all(waiting, self._pdf, progress)
+        self._notebooks |= {job: _finished(job.notebook, self._student) for job in waiting}
+        return [self._notebooks[job] for job in self._jobs]
+
+
+def _check_edition(student: bool, instructor: bool) -> None:
     if student and instructor:
         raise InputError("An edition is the student's or the instructor's: choose one.")
     if instructor and (BOOK_ROOT / NO_SOLUTIONS).exists():
@@ -74,13 +101,6 @@ def execute_all(
             "This popmodel came from a site's wheel, which has neither the problems' solutions nor "
             "the labs' answers. The instructor's edition needs the project's repository."
         )
-    if fresh:
-        forget_backtests()
-    software = cache.chapters_software()
-    jobs = [_prepared(chapter, parameters, instructor, software) for chapter, parameters in tasks]
-    _run_all([job for job in jobs if fresh or not _recalled(job, pdf)], pdf, progress)
-    notebooks = [_finished(job.notebook) for job in jobs]
-    return [without_solutions(each) for each in notebooks] if student else notebooks
 
 
 def _prepared(
@@ -160,14 +180,14 @@ def _execute(job: _Job, kernel: type[OwnKernel], pdf: bool) -> None:
     job.fill(outputs)
 
 
-def _finished(notebook: NotebookNode) -> NotebookNode:
+def _finished(notebook: NotebookNode, student: bool) -> NotebookNode:
     """The notebook with its computed values, and without the marks that served the run."""
     collect_probes(notebook)
     for cell in notebook.cells:
         del cell.metadata["place"], cell.metadata[PRIVATE]
     number_cells(notebook)
     notebook.metadata["popmodel_software"] = dict(provenance())
-    return notebook
+    return without_solutions(notebook) if student else notebook
 
 
 def set_parameters(notebook: NotebookNode, values: Mapping[str, Any]) -> None:

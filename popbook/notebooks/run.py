@@ -167,15 +167,14 @@ def _run(
     progress: bool,
 ) -> list["NotebookNode"]:
     """The chapter, executed with each set of parameters."""
-    from popbook.notebooks.execute import execute_all
+    from popbook.notebooks.execute import Execution
     from popbook.notebooks.installing import site_address
     from popbook.notebooks.parameters import check_parameters
 
     site_address()  # a wrong one is refused before anything runs
     tasks = [(chapter, check_parameters(given, [chapter])) for given in runs]
-    return execute_all(
-        tasks, student=student, instructor=instructor, fresh=fresh, progress=progress, pdf=False
-    )
+    execution = Execution(tasks, student=student, instructor=instructor, fresh=fresh, pdf=False)
+    return execution.run(progress)
 
 
 def _standalone(chapter: "Chapter", executed: Sequence["NotebookNode"]) -> list["NotebookNode"]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from popbook.notebooks.tools import BOOK_ROOT, require_book_tools
 from popbook.site.install import FRONT_PAGE, PDF, check_book_folder, install
-from popbook.site.render import missing_tex, render_html, render_pdf
+from popbook.site.render import html_begun, missing_tex, render_pdf
 from popmodel.errors import InputError
 
 _NOTICE = "html/instructor-edition.txt"  # it warns the teacher, and the next build
@@ -64,11 +64,11 @@ def build_book(
     require_book_tools()
     from popbook.explorer.build import add_explorer, explorer_scripts, plan_explorer
     from popbook.notebooks.chapters import list_chapters
-    from popbook.notebooks.execute import execute_all
+    from popbook.notebooks.execute import Execution
     from popbook.notebooks.installing import site_address, wheel_name
     from popbook.notebooks.parameters import check_parameters
     from popbook.site.downloads import add_downloads, write_downloads
-    from popbook.site.stage import book_settings, name_the_wheel, stage
+    from popbook.site.stage import book_settings, stage, stage_chapters
     from popbook.site.wheel import write_wheel
 
     out = Path(out)
@@ -84,19 +84,20 @@ def build_book(
 
     with_code = [chapter for chapter in chapters if chapter.has_code()]
     tasks = [(chapter, values) for chapter in with_code]
-    executed = execute_all(
-        tasks, student=student, instructor=instructor, fresh=fresh, progress=progress, pdf=pdf
-    )
-    notebooks = dict(zip(with_code, executed, strict=True))
-    name_the_wheel(executed)
+    execution = Execution(tasks, student=student, instructor=instructor, fresh=fresh, pdf=pdf)
+    ready = execution.ready()
+    awaited = [chapter for chapter in with_code if chapter not in ready]
     with tempfile.TemporaryDirectory(prefix="popmodel-") as work:
         staged = Path(work).resolve() / "book"
-        stage(BOOK_ROOT, settings, notebooks, staged)
-        _log.info("Rendering the web pages and the PDF" if pdf else "Rendering the web pages")
-        with ThreadPoolExecutor(2) as beside:
+        stage(BOOK_ROOT, settings, awaited, staged)
+        stage_chapters(ready, staged)
+        with html_begun(staged) as finish_html, ThreadPoolExecutor(2) as beside:
+            packing = beside.submit(write_wheel, BOOK_ROOT, Path(work), student)
+            notebooks = dict(zip(with_code, execution.run(progress), strict=True))
+            stage_chapters({chapter: notebooks[chapter] for chapter in awaited}, staged)
+            _log.info("Rendering the web pages and the PDF" if pdf else "Rendering the web pages")
+            rendering = beside.submit(finish_html)
             typesetting = beside.submit(render_pdf, staged) if pdf else None
-            rendering = beside.submit(render_html, staged)
-            packed = write_wheel(BOOK_ROOT, Path(work), student)
             downloads = Path(work, "downloads")
             write_downloads(BOOK_ROOT, notebooks, address, downloads)
             scripts = explorer_scripts(explorer, fresh=fresh, progress=progress)
@@ -106,7 +107,7 @@ def build_book(
         add_downloads(downloads, printed, html)
         rendered = [path for path in sorted(html.rglob("*")) if path.is_file()]
         files = {_page_name(path.relative_to(html)): path for path in rendered}
-        files[wheel] = packed
+        files[wheel] = packing.result()
         if printed:
             files[PDF] = printed
         if instructor:

@@ -5,11 +5,13 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from popmodel.errors import BuildError
 
+FIGURES_WITH_NUMBERS = "figures-with-numbers.txt"  # in the staged book, a name to a line
 # Sphinx makes millions of small objects and keeps them, so a search for garbage seldom pays.
 _START = """
 import atexit, gc
@@ -39,19 +41,28 @@ def missing_tex() -> str:
     return f"The PDF needs XeLaTeX. To install it: {installer}"
 
 
-def render_html(staged: Path) -> Path:
-    """The folder of web pages."""
-    return _sphinx(staged, "html")
+@contextmanager
+def html_begun(staged: Path) -> Iterator[Callable[[], Path]]:
+    """Let Sphinx read the pages that are ready, while the awaited chapters run.
+
+    Once those are staged too, the function that this gives returns the folder of web pages.
+    """
+    with _start_sphinx(staged, "html") as process:
+        try:
+            yield lambda: _finish_sphinx(process, staged, "html")
+        finally:
+            process.kill()
 
 
 def render_pdf(staged: Path) -> Path:
     """The PDF file."""
-    folder = _sphinx(staged, "latex")
+    folder = _finish_sphinx(_start_sphinx(staged, "latex"), staged, "latex")
     options = ["-xelatex", "-interaction=nonstopmode", "-halt-on-error"]
-    finished = _run(["latexmk", *options, "popmodel.tex"], folder)
-    if finished.returncode:
-        errors = re.findall(r"^! .*(?:\n.*){0,5}", finished.stdout, re.M)
-        raise BuildError("XeLaTeX failed:\n" + (errors[0] if errors else finished.stdout[-2000:]))
+    process = _start(["latexmk", *options, "popmodel.tex"], folder)
+    printed, _ = process.communicate()
+    if process.returncode:
+        errors = re.findall(r"^! .*(?:\n.*){0,5}", printed, re.M)
+        raise BuildError("XeLaTeX failed:\n" + (errors[0] if errors else printed[-2000:]))
     _check_log((folder / "popmodel.log").read_text(encoding="utf-8", errors="replace"))
     return folder / "popmodel.pdf"
 
@@ -67,24 +78,28 @@ def _check_log(log: str) -> None:
         raise BuildError("Lines run into the PDF's margin:\n" + "\n".join(dict.fromkeys(wide)))
 
 
-def _sphinx(staged: Path, builder: str) -> Path:
+def _start_sphinx(staged: Path, builder: str) -> subprocess.Popen[str]:
     options = ["--builder", builder, "--warningiserror", "--keep-going", "--quiet"]
     # Each builder reads the pages afresh, as some extensions read them differently for LaTeX.
     output = staged.with_name(builder)
-    finished = _run([*_JUPYTER_BOOK, "build", ".", "--path-output", str(output), *options], staged)
-    if finished.returncode:
-        text = finished.stdout.replace(f"{staged}{os.sep}", "")
+    return _start([*_JUPYTER_BOOK, "build", ".", "--path-output", str(output), *options], staged)
+
+
+def _finish_sphinx(process: subprocess.Popen[str], staged: Path, builder: str) -> Path:
+    printed, _ = process.communicate("\n")  # a line tells it that no page is awaited any longer
+    if process.returncode:
+        text = printed.replace(f"{staged}{os.sep}", "")
         faults = re.findall(r"^.*\b(?:WARNING|ERROR|CRITICAL)\b.*$", text, re.M)
         raise BuildError("Jupyter Book failed:\n" + ("\n".join(faults) or text[-2000:]))
-    return output / "_build" / builder
+    return staged.with_name(builder) / "_build" / builder
 
 
-def _run(command: Sequence[str], folder: Path) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
+def _start(command: Sequence[str], folder: Path) -> subprocess.Popen[str]:
+    return subprocess.Popen(
         command,
         cwd=folder,
         env=os.environ | {"NO_COLOR": "1", "PYTHONUTF8": "1", "max_print_line": "1000"},
-        stdin=subprocess.DEVNULL,
+        stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         encoding="utf-8",

@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from popbook.site.cells import (
     fold_set_up,
     show_parameters,
 )
+from popbook.site.render import FIGURES_WITH_NUMBERS
 from popmodel.errors import InputError
 
 _CODE_REFERENCE = re.compile(r"^```\{code-reference\} ([\w.]+)\n```$", re.M)
@@ -55,35 +56,45 @@ def book_settings(root: Path, repository: str | None, pdf: bool = False) -> dict
     return settings
 
 
-def name_the_wheel(notebooks: Iterable[NotebookNode]) -> None:
-    """Put the version into the wheel's name, which links and commands cannot compute."""
-    name = wheel_name()
-    for notebook in notebooks:
-        for cell in notebook.cells:
-            cell.source = cell.source.replace(ANY_WHEEL, name)
-
-
-def stage(
-    root: Path, settings: dict[str, Any], notebooks: Mapping[Chapter, NotebookNode], folder: Path
-) -> None:
-    """Copy the book to ``folder``, with each executed notebook in place of its source."""
+def stage(root: Path, settings: dict[str, Any], awaited: Collection[Chapter], folder: Path) -> None:
+    """Copy the book to ``folder``. The ``awaited`` chapters, which have yet to run, stay empty."""
     leftovers = shutil.ignore_patterns("*.ipynb", ".*", "__pycache__")
     shutil.copytree(root / "book", folder, ignore=leftovers, copy_function=shutil.copyfile)
     (folder / "_toc.yml").write_text(_without_prefix(root / "_toc.yml"), encoding="utf-8")
-    with_numbers = [name for notebook in notebooks.values() for name in figure_tables(notebook)]
-    settings["sphinx"]["config"]["html_context"]["figures_with_numbers"] = with_numbers
+    pages = [chapter.path.with_suffix("").as_posix() for chapter in awaited]
+    settings["sphinx"]["config"]["awaited_pages"] = pages
     (folder / "_config.yml").write_text(yaml.safe_dump(settings), encoding="utf-8")
-    for chapter, notebook in notebooks.items():
-        source = folder / chapter.path
-        shown = filled_in(notebook)
-        show_parameters(shown, chapter.defaults())
-        fold_set_up(shown)
-        drop_figure_tables(shown)
-        caption_tables(shown, chapter.name)
-        nbformat.write(shown, source.with_suffix(".ipynb"))
-        source.unlink()
+    for chapter in awaited:
+        _in_place_of_source(chapter, folder).touch()
     for page in folder.rglob("*.md"):
         _fill_references(page)
+
+
+def stage_chapters(notebooks: Mapping[Chapter, NotebookNode], folder: Path) -> None:
+    """Put each executed notebook in place of its source, and list its figures that have numbers."""
+    with (folder / FIGURES_WITH_NUMBERS).open("a", encoding="utf-8") as listed:
+        for chapter, notebook in notebooks.items():
+            _name_the_wheel(notebook)
+            listed.writelines(f"{name}\n" for name in figure_tables(notebook))
+            shown = filled_in(notebook)
+            show_parameters(shown, chapter.defaults())
+            fold_set_up(shown)
+            drop_figure_tables(shown)
+            caption_tables(shown, chapter.name)
+            nbformat.write(shown, _in_place_of_source(chapter, folder))
+
+
+def _in_place_of_source(chapter: Chapter, folder: Path) -> Path:
+    """Remove a chapter's source, and say where its notebook goes."""
+    (folder / chapter.path).unlink(missing_ok=True)
+    return folder / chapter.path.with_suffix(".ipynb")
+
+
+def _name_the_wheel(notebook: NotebookNode) -> None:
+    """Put the version into the wheel's name, which links and commands cannot compute."""
+    name = wheel_name()
+    for cell in notebook.cells:
+        cell.source = cell.source.replace(ANY_WHEEL, name)
 
 
 def _fill_references(page: Path) -> None:

@@ -60,6 +60,19 @@ def _list_titles_once(app: Sphinx, env: BuildEnvironment) -> None:
     vars(app.builder)["_get_local_toctree"] = of_titles
 
 
+def _read_awaited_pages_last(app: Sphinx, _: BuildEnvironment, docnames: list[str]) -> None:
+    """Their chapters are still running. A line of input says that they are in place."""
+    awaited = set(app.config.awaited_pages) if app.builder.name == "html" else set()
+    docnames.sort(key=awaited.__contains__)
+
+    def wait(app: Sphinx, env: BuildEnvironment, docname: str) -> None:
+        if docname in awaited:
+            sys.stdin.readline()
+            awaited.clear()
+
+    app.connect("env-purge-doc", wait)  # the last event before a page's file is opened
+
+
 def _index_nothing(app: Sphinx) -> None:
     """Our own search has its own index."""
     vars(app.builder).update(dict.fromkeys(("index_page", "dump_search_index"), lambda *_: None))
@@ -73,7 +86,9 @@ def _write_side_by_side(app: Sphinx, _: BuildEnvironment) -> None:
 
 def connect(app: Sphinx) -> None:
     """Join Sphinx's events."""
+    app.add_config_value("awaited_pages", [], "")
     app.connect("builder-inited", _index_nothing)
+    app.connect("env-before-read-docs", _read_awaited_pages_last)
     app.connect("env-check-consistency", _read_targets_once)
     app.connect("env-check-consistency", _list_titles_once)
     app.connect("env-check-consistency", _write_side_by_side)

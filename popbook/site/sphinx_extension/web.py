@@ -1,6 +1,7 @@
 """The web pages' buttons and links. ``_static/popmodel.js`` makes the downloads save a file."""
 
 from html import escape
+from pathlib import Path
 from typing import Any
 
 from docutils import nodes
@@ -8,6 +9,7 @@ from sphinx.application import Sphinx
 from sphinx.util.osutil import relative_uri
 
 from popbook.site.install import PDF
+from popbook.site.render import FIGURES_WITH_NUMBERS
 
 _HOW_TO_GET_THE_PDF = "get-pdf"  # a label in the guide "Get started"
 
@@ -31,7 +33,7 @@ def _link_to_numbers(app: Sphinx, doctree: nodes.document, docname: str) -> None
     """A caption ends in a link to its figure's numbers."""
     if app.builder.name != "html":
         return
-    offered = app.config.html_context.get("figures_with_numbers", ())
+    offered = Path(app.srcdir, FIGURES_WITH_NUMBERS).read_text(encoding="utf-8").splitlines()
     for figure in doctree.findall(nodes.figure):
         caption = figure.next_node(nodes.caption)
         for name in set(figure["names"]).intersection(offered) if caption else ():

@@ -36,7 +36,7 @@ def chapter_of(path, code):
 
 def outputs(chapters, **options):
     tasks = [(chapter, {}) for chapter in chapters]
-    executed = execute.execute_all(tasks, student=False, fresh=False, progress=False, **options)
+    executed = execute.Execution(tasks, student=False, fresh=False, **options).run(progress=False)
     return [notebook.cells[1].outputs[0] for notebook in executed]
 
 

@@ -1,8 +1,11 @@
 import re
+import tempfile
+import time
 import zipfile
 
 import pytest
 
+from popbook.notebooks.execute import Execution
 from popbook.site.render import missing_tex
 from popmodel import BuildError, InputError
 from popmodel.cli import main
@@ -28,6 +31,28 @@ def test_a_build_then_a_failing_cell(chapter, tmp_path, capsys, contents):
     assert main(["build", "--out", str(out)]) == 1
     assert "Chapter 07-trial failed in cell 4 (line 19)" in capsys.readouterr().err
     assert contents(out) == before
+
+
+def test_sphinx_reads_the_other_pages_while_a_chapter_runs(chapter, tmp_path, monkeypatch):
+    work = tmp_path / "work"
+    work.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(work))
+    run = Execution.run
+
+    def run_late(execution, progress):
+        for _ in range(1200):
+            if {each.stem for each in work.rglob("*.doctree")} == {"index", "a-more"}:
+                return run(execution, progress)
+            time.sleep(0.1)
+        pytest.fail("The other pages were not read first.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Execution, "run", run_late)
+        build_book(tmp_path / "awaited", fresh=True)
+    build_book(tmp_path / "recalled")
+    for page in ("07-trial.html", "a-more.html", "searchindex.js"):
+        awaited, recalled = (tmp_path / out / "html" / page for out in ("awaited", "recalled"))
+        assert awaited.read_bytes() == recalled.read_bytes()
 
 
 def test_a_sphinx_warning_fails_the_build(chapter, tmp_path):
