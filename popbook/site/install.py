@@ -25,6 +25,11 @@ _log = logging.getLogger("popmodel")
 class BookFolder(OutputFolder):
     """The folder of a built book."""
 
+    def holds(self, name: str, expected: str) -> bool:
+        """Whether a web page's file is there already, as it should be. They have been checked."""
+        is_checked = name != PDF and name not in self.doubtful
+        return is_checked and self.written.get(name) == expected and (self.path / name).is_file()
+
     def _take_in(self, record: dict[str, Any]) -> None:
         files = record["files"]
         for name in files:
@@ -55,12 +60,13 @@ def install(files: Mapping[str, Path], out: Path) -> None:
     built = {name: source.read_bytes() for name, source in sorted(files.items())}
     stale = folder.written.keys() - built.keys() - {PDF}
     written = checksums_of(built)
+    changed = {name: built[name] for name in built if not folder.holds(name, written[name])}
     keeps_pdf = PDF not in built and PDF in folder.written and (out / PDF).exists()
     if keeps_pdf:
         # An empty checksum matches nothing, so a PDF that may have been edited stays protected.
         written[PDF] = "" if PDF in folder.doubtful else folder.written[PDF]
     manifest = record_bytes(_KIND, _FORMAT_VERSION, {"files": written})
-    folder.write({**built, **dict.fromkeys(stale)}, manifest)
+    folder.write({**changed, **dict.fromkeys(stale)}, manifest)
     remove_empty({(out / name).parent for name in stale})
     if keeps_pdf:
         _log.warning("%s is from an earlier build; --pdf renews it.", out / PDF)

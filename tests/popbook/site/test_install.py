@@ -33,6 +33,16 @@ def test_a_rebuild_removes_its_own_leftovers_and_nothing_else(tmp_path, contents
     assert contents(out) == before
 
 
+def test_an_unchanged_page_is_left_alone_and_a_lost_one_comes_back(tmp_path):
+    out = built(tmp_path, "same")
+    kept, lost = (out / name for name in NAMES[:2])
+    os.utime(kept, (1, 1))
+    lost.unlink()
+    built(tmp_path, "same")
+    assert kept.stat().st_mtime == 1 and lost.read_text() == "same"
+    assert (built(tmp_path, "new") / NAMES[0]).read_text() == "new"
+
+
 def test_a_manifest_cannot_reach_outside_the_book(tmp_path):
     record = {"format": "popmodel build", "format_version": 1, "files": ["html/../../thesis.tex"]}
     (tmp_path / ".popmodel-build.json").write_text(json.dumps(record))
